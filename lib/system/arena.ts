@@ -1,0 +1,63 @@
+/**
+ * The arena: one shared WebAssembly memory per process, which holds packets and frames.
+ * Its views are module constants, so the JIT folds their addresses and lengths into each node.
+ */
+import { readFileSync } from "node:fs";
+import kernelsPath from "../../build/kernels.wasm" with { type: "file" };
+import { UserError } from "../text/errors.ts";
+import { type ArenaSource, adoptedArena } from "./arena-source.ts";
+import { addressOf } from "./libc.ts";
+import { discard, roundUp } from "./memory.ts";
+
+const PAGE_BYTES = 2 ** 16;
+/** Just under 2 GiB, so that every offset is a small integer. */
+const PAGES = 32752;
+
+export const arenaSource: ArenaSource = adoptedArena() ?? {
+  memory: new WebAssembly.Memory({ initial: PAGES, maximum: PAGES, shared: true }),
+  kernels: new WebAssembly.Module(readFileSync(kernelsPath)),
+};
+
+export const arena: ArrayBufferLike = arenaSource.memory.buffer;
+export const bytes: Uint8Array = new Uint8Array(arena);
+export const words: Int32Array = new Int32Array(arena);
+export const view: DataView = new DataView(arena);
+/** Add an offset to this to pass arena bytes to the kernel. */
+export const ARENA_ADDRESS: number = addressOf(bytes);
+
+/** The SIMD routines of assembly/kernels.ts, which documents them. */
+interface Kernels {
+  copyBytes(to: number, from: number, length: number): void;
+  sumBytes(start: number, length: number): number;
+  allEqual(start: number, count: number): number;
+}
+
+export const { copyBytes, sumBytes, allEqual } = new WebAssembly.Instance(arenaSource.kernels, {
+  env: { memory: arenaSource.memory },
+}).exports as unknown as Kernels;
+
+export interface ArenaBlock {
+  readonly offset: number;
+  readonly byteLength: number;
+}
+
+/** In order of offset. The first page stays unused, so that zero is never a buffer. */
+const blocks: ArenaBlock[] = [{ offset: 0, byteLength: PAGE_BYTES }];
+
+/** A zeroed block. Only the control plane allocates. */
+export function allocateBlock(wantedBytes: number): ArenaBlock {
+  const byteLength = roundUp(Math.max(wantedBytes, 1), PAGE_BYTES);
+  for (const [index, before] of blocks.entries()) {
+    const offset = before.offset + before.byteLength;
+    if (offset + byteLength > (blocks[index + 1]?.offset ?? arena.byteLength)) continue;
+    const block = { offset, byteLength };
+    blocks.splice(index + 1, 0, block);
+    return block;
+  }
+  throw new UserError(`no room for ${Math.ceil(byteLength / 2 ** 20)} MiB more in the 2 GiB of packet memory`);
+}
+
+export function freeBlock(block: ArenaBlock): void {
+  blocks.splice(blocks.indexOf(block), 1);
+  discard({ address: ARENA_ADDRESS + block.offset, byteLength: block.byteLength });
+}

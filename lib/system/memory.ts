@@ -1,0 +1,61 @@
+import { toArrayBuffer } from "bun:ffi";
+import { errno, libc, pointer, SystemError } from "./libc.ts";
+
+/** Memory outside any JavaScript heap. Its address is valid in every thread. */
+export interface Region {
+  readonly address: number;
+  readonly byteLength: number;
+}
+
+const PROT_READ_WRITE = 3;
+const MAP_SHARED = 0x1;
+const MAP_PRIVATE = 0x2;
+const MAP_ANONYMOUS = 0x20;
+const MAP_NORESERVE = 0x4000;
+const MADV_DONTNEED = 4;
+const MADV_HUGEPAGE = 14;
+const MADV_NOHUGEPAGE = 15;
+
+export function roundUp(value: number, multiple: number): number {
+  return Math.ceil(value / multiple) * multiple;
+}
+
+function map(byteLength: number, flags: number, fd: number): Region {
+  const address = Number(libc.mmap(null, byteLength, PROT_READ_WRITE, flags, fd, 0));
+  if (address === -1) throw new SystemError(`map ${byteLength} bytes of memory`, errno());
+  return { address, byteLength };
+}
+
+/** Zeroed address space, whose pages cost memory only once they are written. */
+export function reserve(byteLength: number): Region {
+  const region = map(byteLength, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+  // Where transparent huge pages are always on, each sparse table would otherwise cost 2 MiB.
+  libc.madvise(pointer(region.address), byteLength, MADV_NOHUGEPAGE);
+  return region;
+}
+
+export function mapDescriptor(fd: number, byteLength: number): Region {
+  return map(byteLength, MAP_SHARED, fd);
+}
+
+/** No thread may touch the region afterwards. */
+export function unmap({ address, byteLength }: Region): void {
+  libc.munmap(pointer(address), byteLength);
+}
+
+/** Gives whole pages back to the kernel. They read as zeros afterwards. */
+export function discard({ address, byteLength }: Region): void {
+  libc.madvise(pointer(address), byteLength, MADV_DONTNEED);
+}
+
+/** Asks for transparent huge pages, which save TLB misses. The first bytes keep small pages, for small routers. */
+export function preferHugePages({ address, byteLength }: Region, afterBytes: number): void {
+  const ALIGNMENT = 2 ** 16;
+  const start = roundUp(address + afterBytes, ALIGNMENT);
+  const length = Math.floor((address + byteLength - start) / ALIGNMENT) * ALIGNMENT;
+  if (length > 0) libc.madvise(pointer(start), length, MADV_HUGEPAGE);
+}
+
+export function bufferOf({ address, byteLength }: Region): ArrayBuffer {
+  return toArrayBuffer(pointer(address), 0, byteLength);
+}

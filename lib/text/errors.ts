@@ -1,0 +1,49 @@
+import { closest, distance } from "fastest-levenshtein";
+
+/** A fault in what a person asked for. It is shown in words, never with a stack. */
+export class UserError extends Error {
+  /** What would be right. It gets a line of its own, so that scripts can match the first line as in VPP. */
+  readonly hint: string | undefined;
+
+  constructor(message: string, hint?: string) {
+    super(message);
+    this.hint = hint;
+  }
+
+  /** Says where the fault is, in front of what it is. */
+  at(place: string): this {
+    this.message = `${place}: ${this.message}`;
+    return this;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The message and its hint, as lines for a person. */
+export function explain(error: unknown): string {
+  return error instanceof UserError && error.hint ? `${error.message}\n  ${error.hint}` : messageOf(error);
+}
+
+const MAX_QUOTED_LENGTH = 80;
+
+/** Quotes input as VPP does. */
+export function quoted(text: string): string {
+  return `\`${text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}...` : text}'`;
+}
+
+/** A hint that names the candidate which `word` most likely misspells, if one is near enough. */
+export function didYouMean(word: string, candidates: Iterable<string>): string | undefined {
+  const all = [...candidates];
+  if (all.length === 0 || word.length > MAX_QUOTED_LENGTH) return undefined;
+  const best = closest(word, all);
+  const allowed = Math.min(word.length - 1, Math.max(2, Math.floor(word.length / 3)));
+  return distance(word, best) <= allowed ? `did you mean ${quoted(best)}?` : undefined;
+}
+
+/** The reason of a failed `node:fs` or `node:net` call, without its code and path. */
+export function reasonOf(error: unknown): string {
+  const message = messageOf(error);
+  return /^E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1] ?? message;
+}

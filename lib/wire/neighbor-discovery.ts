@@ -1,0 +1,72 @@
+/** Neighbour solicitations and advertisements, RFC 4861. */
+import { addressBytes, type IpAddress, literalPrefix, readAddress } from "./address.ts";
+import { concat } from "./bytes.ts";
+import { CODE, DATA, Icmp6Type } from "./icmp.ts";
+import { buildIcmpPacket } from "./ip.ts";
+import { type Mac, macBytes, readMac } from "./mac.ts";
+
+/** No router has forwarded a packet that still has this hop limit. */
+export const HOP_LIMIT = 255;
+export const FLAG_ROUTER = 0x80;
+export const FLAG_SOLICITED = 0x40;
+export const FLAG_OVERRIDE = 0x20;
+
+export const ALL_NODES: IpAddress = literalPrefix("ff02::1/128");
+export const ALL_ROUTERS: IpAddress = literalPrefix("ff02::2/128");
+export const ALL_MLD_ROUTERS: IpAddress = literalPrefix("ff02::16/128");
+
+const SOLICITED_NODE_BASE = literalPrefix("ff02::1:ff00:0/104").value;
+const LINK_LOCAL_BASE = literalPrefix("fe80::/64").value;
+const TARGET = 8;
+const OPTIONS = 24;
+const OPTION_SOURCE_MAC = 1;
+const OPTION_TARGET_MAC = 2;
+
+export interface NeighborMessage {
+  readonly type: number;
+  readonly flags: number;
+  readonly target: IpAddress;
+  /** The sender's in a solicitation, the target's in an advertisement. */
+  readonly mac: Mac | undefined;
+}
+
+function macOption(type: number): number {
+  return type === Icmp6Type.neighbor_solicitation ? OPTION_SOURCE_MAC : OPTION_TARGET_MAC;
+}
+
+/** Reads the ICMPv6 message from `at` to `end`. Returns undefined if it is malformed (sections 7.1.1 and 7.1.2). */
+export function parse(view: DataView, at: number, end: number): NeighborMessage | undefined {
+  if (end - at < OPTIONS || view.getUint8(at + CODE) !== 0) return undefined;
+  const type = view.getUint8(at);
+  let mac: Mac | undefined;
+  for (let option = at + OPTIONS; option < end; ) {
+    const length = option + 2 <= end ? view.getUint8(option + 1) * 8 : 0;
+    if (length === 0 || option + length > end) return undefined;
+    if (view.getUint8(option) === macOption(type) && length === 8) mac = readMac(view, option + 2);
+    option += length;
+  }
+  return { type, flags: view.getUint8(at + DATA), target: readAddress(view, at + TARGET, 6), mac };
+}
+
+export function build(source: IpAddress, destination: IpAddress, message: NeighborMessage): Uint8Array {
+  const { type, flags, target, mac } = message;
+  const option = mac === undefined ? [] : concat([macOption(type), 1], macBytes(mac));
+  const body = concat([flags, 0, 0, 0], addressBytes(target), option);
+  return buildIcmpPacket({ source, destination, ttl: HOP_LIMIT, type, body });
+}
+
+export function solicitedNodeGroup(address: IpAddress): IpAddress {
+  return { family: 6, value: SOLICITED_NODE_BASE | (address.value & 0xffffffn) };
+}
+
+/** RFC 2464 section 7. */
+export function multicastMac(group: IpAddress): Mac {
+  return 0x3333_0000_0000 + Number(group.value & 0xffffffffn);
+}
+
+/** The modified EUI-64 of RFC 4291 appendix A. */
+export function linkLocalOf(mac: Mac): IpAddress {
+  const bits = BigInt(mac);
+  const identifier = ((bits >> 24n) << 40n) | (0xfffen << 24n) | (bits & 0xffffffn);
+  return { family: 6, value: LINK_LOCAL_BASE | (identifier ^ (1n << 57n)) };
+}

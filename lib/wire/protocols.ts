@@ -1,0 +1,32 @@
+/** IP protocol numbers. */
+export const HOP_BY_HOP = 0;
+export const ICMP4 = 1;
+export const TCP = 6;
+export const UDP = 17;
+export const ROUTING = 43;
+export const FRAGMENT = 44;
+export const ICMP6 = 58;
+export const NO_NEXT_HEADER = 59;
+export const DESTINATION_OPTIONS = 60;
+
+/** As VPP spells them in traces and streams. */
+export const PROTOCOL_NAMES: Readonly<Record<number, string>> = {
+  [HOP_BY_HOP]: "IP6_HOP_BY_HOP_OPTIONS",
+  [ICMP4]: "ICMP",
+  2: "IGMP",
+  4: "IP_IN_IP",
+  [TCP]: "TCP",
+  [UDP]: "UDP",
+  41: "IPV6",
+  [ROUTING]: "IPV6_ROUTE",
+  [FRAGMENT]: "IPV6_FRAGMENTATION",
+  47: "GRE",
+  50: "IPSEC_ESP",
+  51: "IPSEC_AH",
+  [ICMP6]: "ICMP6",
+  [NO_NEXT_HEADER]: "IP6_NONXT",
+  [DESTINATION_OPTIONS]: "IP6_DESTINATION_OPTIONS",
+  89: "OSPF",
+  112: "VRRP",
+  132: "SCTP",
+};

@@ -1,0 +1,44 @@
+/** Compiles the WebAssembly kernels, and then everything into one executable: dist/vpp, or the path that is given. */
+import { renameSync, statSync } from "node:fs";
+
+const KERNEL_SOURCE = "assembly/kernels.ts";
+const KERNELS = "build/kernels.wasm";
+
+function modifiedMs(path: string): number {
+  return statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+}
+
+async function compileKernels(): Promise<void> {
+  if (modifiedMs(KERNELS) > modifiedMs(KERNEL_SOURCE)) return;
+  const { main } = await import("assemblyscript/asc");
+  const memory = [
+    "--importMemory",
+    "--noExportMemory",
+    "--sharedMemory",
+    "--initialMemory",
+    "1",
+    "--maximumMemory",
+    "32768",
+  ];
+  const options = ["-O3", "--runtime", "stub", "--noAssert", "--enable", "simd,threads", ...memory];
+  const { error, stderr } = await main([KERNEL_SOURCE, "--outFile", KERNELS, ...options]);
+  if (error) throw new Error(`${error.message}\n${stderr}`);
+}
+
+async function compileBinary(path: string): Promise<void> {
+  const partial = `${path}.${process.pid}`;
+  await Bun.build({
+    entrypoints: ["bin/vpp.ts", "bin/graph-thread.ts"],
+    // The router runs as root, so nothing in the working directory may configure it.
+    compile: { outfile: partial, autoloadDotenv: false, autoloadBunfig: false },
+    splitting: true,
+    format: "esm",
+    bytecode: true,
+    define: { "process.env.NODE_ENV": '"production"' },
+  });
+  // Renaming leaves a router that runs the old file undisturbed.
+  renameSync(partial, path);
+}
+
+await compileKernels();
+await compileBinary(process.argv[2] ?? "dist/vpp");
