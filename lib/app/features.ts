@@ -1,0 +1,14 @@
+import { loopbackDriver } from "../drivers/loopback/index.ts";
+import { ethernetFeature } from "../net/ethernet/index.ts";
+import { interfaceFeature } from "../net/interface/index.ts";
+import { ipFeature } from "../net/ip/index.ts";
+import type { Feature } from "../runtime/feature.ts";
+import { engine } from "../runtime/index.ts";
+
+export const BUILT_IN_FEATURES: readonly Feature[] = [
+  engine,
+  interfaceFeature,
+  ethernetFeature,
+  ipFeature,
+  loopbackDriver,
+];

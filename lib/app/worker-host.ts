@@ -1,0 +1,81 @@
+import { cpuSection, placeThreads, threadName } from "../graph/placement.ts";
+import type { Router, ThreadHost } from "../runtime/router.ts";
+import { arenaSource } from "../system/arena.ts";
+import { allowedCores, setAffinity, threadIds } from "../system/cpu.ts";
+import type { WorkerReport, WorkerStart } from "./worker-protocol.ts";
+
+export interface WorkerOptions {
+  /** Where bin/graph-thread.ts is, as the entry point sees it. */
+  readonly entry: string;
+  readonly clockOrigin: number;
+  /** A graph thread has died. The router must not stay up without it. */
+  onDeath(reason: string): void;
+}
+
+/** Runs each graph thread as a Worker. */
+export class WorkerHost implements ThreadHost {
+  private readonly options: WorkerOptions;
+  private readonly ids: number[] = [];
+  private readonly ends: Promise<void>[] = [];
+  private router: Router | undefined;
+
+  constructor(options: WorkerOptions) {
+    this.options = options;
+  }
+
+  async start(router: Router): Promise<void> {
+    const cpu = router.config.get(cpuSection);
+    const allowed = allowedCores();
+    const cores = placeThreads(cpu, allowed);
+    this.router = router;
+    const shared = {
+      arena: arenaSource,
+      features: router.features.map(({ name }) => name),
+      clockOrigin: this.options.clockOrigin,
+    };
+    await Promise.all(router.graph.setups.map((setup) => this.launch({ ...shared, setup, core: cores[setup.index] })));
+    // The control plane and the runtime's own threads keep off the cores that were skipped or given to workers.
+    const spare = allowed.filter(
+      (core, i) => core === cores[0] || (i >= (cpu.skipCores ?? 0) && !cores.includes(core)),
+    );
+    for (const id of threadIds()) if (!this.ids.includes(id)) setAffinity(id, spare);
+    router.graph.serve().catch((error) => router.reportFault(error));
+  }
+
+  makePass(thread: number): void {
+    this.router?.graph.signals.awaitPass(thread);
+  }
+
+  threadId(thread: number): number {
+    return this.ids[thread];
+  }
+
+  async stopped(): Promise<void> {
+    await Promise.all(this.ends);
+  }
+
+  private launch(start: WorkerStart): Promise<void> {
+    const { index } = start.setup;
+    const ready = Promise.withResolvers<void>();
+    const ended = Promise.withResolvers<void>();
+    const fail = (reason: string): void => {
+      ended.resolve();
+      const message = `${threadName(index)} failed: ${reason}`;
+      if (index in this.ids) this.options.onDeath(message);
+      else ready.reject(new Error(message));
+    };
+    const worker = new Worker(this.options.entry);
+    worker.onerror = ({ message }): void => fail(message);
+    worker.onmessage = ({ data: report }: MessageEvent<WorkerReport>): void => {
+      if (report.kind === "failed") fail(report.reason);
+      else if (report.kind === "stopped") ended.resolve();
+      else {
+        this.ids[index] = report.threadId;
+        ready.resolve();
+      }
+    };
+    worker.postMessage(start);
+    this.ends.push(ended.promise);
+    return ready.promise;
+  }
+}

@@ -1,0 +1,17 @@
+import type { ThreadSetup } from "../graph/thread.ts";
+import type { ArenaSource } from "../system/arena-source.ts";
+
+/** The one message that a graph thread gets. All else reaches it through shared memory. */
+export interface WorkerStart {
+  readonly arena: ArenaSource;
+  readonly setup: ThreadSetup;
+  /** The enabled features, in order. */
+  readonly features: readonly string[];
+  readonly clockOrigin: number;
+  readonly core: number | undefined;
+}
+
+export type WorkerReport =
+  | { readonly kind: "ready"; readonly threadId: number }
+  | { readonly kind: "stopped" }
+  | { readonly kind: "failed"; readonly reason: string };

@@ -1,0 +1,118 @@
+/** A command line as words, and a parser's position in it. */
+import { quoted, UserError } from "../text/errors.ts";
+
+export interface Word {
+  readonly text: string;
+  /** Its offset in the line. */
+  readonly start: number;
+  /** A quoted word is only ever a value: never a keyword or a brace. */
+  readonly isQuoted: boolean;
+}
+
+/** Something that may come next. */
+export interface Suggestion {
+  /** A word to type, or with `isPlaceholder` a label such as "<interface>". */
+  readonly text: string;
+  readonly help: string;
+  readonly isPlaceholder?: boolean;
+}
+
+/** A fault at one place in a line. */
+export class InputError extends UserError {
+  readonly line: string;
+  readonly offset: number;
+
+  constructor(message: string, hint: string | undefined, line: string, offset: number) {
+    super(message, hint);
+    this.line = line;
+    this.offset = offset;
+  }
+}
+
+const QUOTED = String.raw`"(?:[^"\\\n]|\\.)*"(?![^\s{}])`;
+const WORD = new RegExp(String.raw`(${QUOTED})|[{}]|[^\s{}]+`, "g");
+
+function unquote(text: string): string {
+  const decode = (_: string, code: string | undefined, plain: string): string =>
+    code === undefined ? plain : String.fromCharCode(parseInt(code, 16));
+  return text.slice(1, -1).replace(/\\(?:x([0-9a-fA-F]{2})|(.))/g, decode);
+}
+
+/** The inverse of reading a word: any text, in a form that a script can hold. */
+export function asWord(text: string): string {
+  if (/^[\w./:@+=,-]+$/.test(text)) return text;
+  const encode = (character: string): string => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`;
+  return `"${text.replace(/["\\]/g, "\\$&").replace(/[\p{Cc}$]/gu, encode)}"`;
+}
+
+export function splitWords(line: string): Word[] {
+  return Array.from(line.matchAll(WORD), ({ 0: text, 1: inQuotes, index: start }) =>
+    inQuotes === undefined ? { text, start, isQuoted: false } : { text: unquote(text), start, isQuoted: true },
+  );
+}
+
+export class Input {
+  readonly line: string;
+  readonly words: readonly Word[];
+  position = 0;
+  /** Set while completing: the start of the word at the cursor, which `words` leaves out. */
+  readonly partial: string | undefined;
+  readonly suggestions: Suggestion[] = [];
+
+  constructor(line: string, partial?: string) {
+    this.line = line;
+    this.words = splitWords(line);
+    this.partial = partial;
+  }
+
+  get atEnd(): boolean {
+    return this.position >= this.words.length;
+  }
+
+  peek(): Word | undefined {
+    return this.words[this.position];
+  }
+
+  /** The next word if it could be a keyword. */
+  peekBare(): string | undefined {
+    const word = this.peek();
+    return word && !word.isQuoted ? word.text : undefined;
+  }
+
+  /** Consumes `keyword` if it comes next, and offers it if the line ends here. */
+  accept(keyword: string, help = ""): boolean {
+    this.offer(() => [{ text: keyword, help }]);
+    if (this.peekBare() !== keyword) return false;
+    this.position++;
+    return true;
+  }
+
+  expect(keyword: string, help = ""): void {
+    if (!this.accept(keyword, help)) throw this.expected(quoted(keyword));
+  }
+
+  /** Every parser calls this before it looks at a word, which is all that completion needs of it. */
+  offer(suggest: (partial: string) => Iterable<Suggestion>): void {
+    if (this.partial === undefined || !this.atEnd) return;
+    for (const suggestion of suggest(this.partial)) this.suggestions.push(suggestion);
+  }
+
+  /** The rest of the line as it was typed. */
+  rest(): string {
+    return this.atEnd ? "" : this.line.slice(this.words[this.position].start).trimEnd();
+  }
+
+  /** The rest of the line, for a message. */
+  quotedRest(): string {
+    return quoted(this.rest().replace(/\s+/g, " "));
+  }
+
+  /** An error that points at the next word. */
+  error(message: string, hint?: string): InputError {
+    return new InputError(message, hint, this.line, this.peek()?.start ?? this.line.length);
+  }
+
+  expected(what: string, hint?: string): InputError {
+    return this.error(this.atEnd ? `missing ${what}` : `expected ${what}, found ${this.quotedRest()}`, hint);
+  }
+}

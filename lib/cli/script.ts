@@ -1,0 +1,98 @@
+/** Joining lines into commands, for scripts and for what clients type. */
+import { quoted, UserError } from "../text/errors.ts";
+import { splitWords } from "./input.ts";
+
+export const MAX_COMMAND_LENGTH = 1 << 20;
+
+export interface ScriptCommand {
+  readonly text: string;
+  /** The number of its first line. */
+  readonly line: number;
+}
+
+const COMMENT_START = /^\s*comment(?![^\s{])/;
+/** A `#` that starts a word, outside quotes. */
+const REMARK = /^((?:[^"#]|"(?:[^"\\]|\\.)*"|(?<=\S)#)*)(?<!\S)#.*$/;
+
+export function isComment(command: string): boolean {
+  return COMMENT_START.test(command);
+}
+
+/** A command goes on after a line that ends in `\`, and while a brace is open. */
+export class CommandAssembler {
+  private lines: string[] = [];
+  private length = 0;
+  private depth = 0;
+  private lineNumber = 0;
+
+  /** Whether the lines so far are only part of a command. */
+  get isOpen(): boolean {
+    return this.lines.length > 0;
+  }
+
+  /** The number of the line at which the open command began. */
+  get firstLine(): number {
+    return this.lineNumber - this.lines.length + 1;
+  }
+
+  /** Returns a command once this line completes one. */
+  push(rawLine: string): ScriptCommand | undefined {
+    this.lineNumber++;
+    this.length += rawLine.length + 1;
+    if (this.length > MAX_COMMAND_LENGTH) {
+      this.reset();
+      throw new UserError(`a command may be at most ${MAX_COMMAND_LENGTH} characters long`);
+    }
+    // In a comment, quotes and `#` are prose.
+    const isProse = isComment(this.lines[0] ?? rawLine);
+    const line = (isProse || !rawLine.includes("#") ? rawLine : rawLine.replace(REMARK, "$1")).trimEnd();
+    const continues = line.endsWith("\\") || (line === "" && rawLine.includes("#") && this.isOpen);
+    if (/[{}]/.test(line)) {
+      for (const { text, isQuoted } of splitWords(isProse ? line.replaceAll('"', " ") : line)) {
+        if (!isQuoted) this.depth += Number(text === "{") - Number(text === "}");
+      }
+    }
+    this.lines.push(line.replace(/\\$/, ""));
+    return continues || this.depth > 0 ? undefined : this.take();
+  }
+
+  /** At the end of the input: returns what a last `\` left open, and refuses an open brace. */
+  finish(): ScriptCommand | undefined {
+    if (this.depth <= 0) return this.take();
+    this.reset();
+    throw new UserError(`a ${quoted("{")} is never closed`);
+  }
+
+  reset(): void {
+    this.lines = [];
+    this.length = 0;
+    this.depth = 0;
+  }
+
+  private take(): ScriptCommand | undefined {
+    const command = { text: this.lines.join("\n").trim(), line: this.firstLine };
+    this.reset();
+    return command.text === "" ? undefined : command;
+  }
+}
+
+/** The commands of a text, one by one. `place` says where a line is, for errors. */
+export function* commandsOf(text: string, place: (line: number) => string | undefined): Generator<ScriptCommand> {
+  const assembler = new CommandAssembler();
+  let firstLine = 1;
+  try {
+    for (const line of text.split("\n")) {
+      firstLine = assembler.firstLine;
+      const command = assembler.push(line);
+      if (command) yield command;
+    }
+    const last = assembler.finish();
+    if (last) yield last;
+  } catch (error) {
+    throw locate(error, place(firstLine));
+  }
+}
+
+export function locate(error: unknown, place: string | undefined): unknown {
+  return error instanceof UserError && place !== undefined ? error.at(place) : error;
+}

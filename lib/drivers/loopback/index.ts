@@ -1,0 +1,82 @@
+/** Loopback interfaces: what one sends, it receives. */
+import { option, optional } from "../../cli/args.ts";
+import { command } from "../../cli/command.ts";
+import { integer, macAddress } from "../../cli/values.ts";
+import { GSO, meta, PARTIAL_CHECKSUM, TRACED } from "../../graph/buffer.ts";
+import { MAX_INTERFACES } from "../../graph/limits.ts";
+import { defineNode } from "../../graph/node.ts";
+import { createReceiver } from "../../net/interface/device-input.ts";
+import { Interfaces } from "../../net/interface/interfaces.ts";
+import { describeOutgoing } from "../../net/interface/output.ts";
+import { deviceInputArc } from "../../net/interface/tables.ts";
+import { defineFeature } from "../../runtime/feature.ts";
+import { UserError } from "../../text/errors.ts";
+
+const FIRST_MAC = 0xdead_0000_0000;
+
+const txNode = defineNode({
+  name: "loopback-tx",
+  type: "template",
+  startsArcs: [deviceInputArc],
+  formatTrace: describeOutgoing,
+  create(thread) {
+    const { frame } = thread;
+    const receive = createReceiver(thread);
+    return (count) => {
+      let byteCount = 0;
+      for (let i = 0; i < count; i++) {
+        const buffer = frame.buffers[i];
+        meta.rxInterface[buffer] = frame.instance;
+        // Without LOCAL_ORIGIN, a packet that is routed in a circle runs out of TTL.
+        meta.flags[buffer] &= TRACED | PARTIAL_CHECKSUM | GSO;
+        byteCount += meta.length[buffer];
+      }
+      receive(frame.instance, count, byteCount);
+    };
+  },
+});
+
+export const loopbackDriver = defineFeature({
+  name: "loopback",
+  description: "Loopback interfaces",
+  runsAfter: ["interface"],
+  nodes: [txNode],
+  init(router) {
+    const interfaces = router.get(Interfaces);
+    const device = { txNode, offloads: PARTIAL_CHECKSUM | GSO };
+    let lowestFree = 0;
+    const nextInstance = (): number => {
+      while (interfaces.find(`loop${lowestFree}`)) lowestFree++;
+      return lowestFree;
+    };
+    interfaces.deleting.on(() => {
+      lowestFree = 0;
+    });
+    const loopback = interfaces.valueOf(
+      "loopback interface",
+      ({ hardware, parent }) => hardware.device === device && !parent,
+    );
+    router.cli.add([
+      command("create loopback interface", {
+        summary: "Create a loopback interface, and print its name.",
+        aliases: ["loopback create-interface"],
+        args: {
+          mac: option("mac", macAddress, "its Ethernet address"),
+          instance: option("instance", integer(0, MAX_INTERFACES - 1), "the number in its name"),
+        },
+        run: ({ instance = nextInstance(), mac = FIRST_MAC + instance }) =>
+          interfaces.create({ name: `loop${instance}`, device, mac }).name,
+      }),
+      command("delete loopback interface", {
+        summary: "Delete a loopback interface, with its addresses and routes.",
+        aliases: ["loopback delete-interface"],
+        args: { named: option("intfc", loopback, "the interface"), plain: optional(loopback) },
+        run({ plain, named = plain }) {
+          if (!named)
+            throw new UserError("missing the interface", "usage: delete loopback interface intfc <interface>");
+          interfaces.delete(named);
+        },
+      }),
+    ]);
+  },
+});

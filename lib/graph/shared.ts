@@ -1,0 +1,104 @@
+/** Tables in shared memory: declared once, allocated by the control plane, and attached by every thread. */
+import type { Config } from "../config/config.ts";
+import { bufferOf, preferHugePages, type Region, reserve, roundUp, unmap } from "../system/memory.ts";
+
+type ArrayType = Uint8ArrayConstructor | Uint16ArrayConstructor | Int32ArrayConstructor | Float64ArrayConstructor;
+
+export interface Column<A extends ArrayType = ArrayType> {
+  readonly type: A;
+  readonly length: number;
+  /** Each thread, and the control plane, gets a copy of its own. */
+  readonly perThread?: boolean;
+  /** From this element on the column is dense and large, and so worth huge pages. */
+  readonly hugeFrom?: number;
+}
+
+type ColumnOptions = Pick<Column, "perThread" | "hugeFrom">;
+
+export function column<A extends ArrayType>(type: A, length: number, options: ColumnOptions = {}): Column<A> {
+  return { type, length, ...options };
+}
+
+/** Counters are per thread, so that counting needs no atomics. Doubles count exactly up to 2^53. */
+export function counters(length: number, options: ColumnOptions = {}): Column<Float64ArrayConstructor> {
+  return column(Float64Array, length, { perThread: true, ...options });
+}
+
+export interface Sizing {
+  /** The number of graph threads. */
+  readonly threads: number;
+  readonly config: Config;
+}
+
+export type Layout = Readonly<Record<string, Column>>;
+
+export interface Tables<L extends Layout = Layout> {
+  readonly name: string;
+  layout(sizing: Sizing): L;
+}
+
+export type Columns<L extends Layout> = { readonly [K in keyof L]: L[K]["type"]["prototype"] };
+export type ColumnsOf<T> = T extends Tables<infer L> ? Columns<L> : never;
+
+/** Columns are zeroed and never move. Only the pages that are written cost memory, so size them for the limit. */
+export function defineTables<L extends Layout>(name: string, layout: (sizing: Sizing) => L): Tables<L> {
+  return { name, layout };
+}
+
+const TYPES = { Uint8Array, Uint16Array, Int32Array, Float64Array };
+const CACHE_LINE_BYTES = 64;
+const PAGE_BYTES = 4096;
+
+interface Placement {
+  readonly type: keyof typeof TYPES;
+  readonly length: number;
+  readonly address: number;
+  /** The distance between the threads' copies, or zero. */
+  readonly strideBytes: number;
+}
+
+/** Where every column lies. It is plain data, and so can be sent to a Worker. */
+export type Directory = Record<string, Record<string, Placement>>;
+
+/** One thread's access to the tables. */
+export class SharedMemory {
+  readonly directory: Directory;
+  private readonly regions: Region[] = [];
+
+  constructor(directory: Directory = {}) {
+    this.directory = directory;
+  }
+
+  allocate(tables: Tables, sizing: Sizing): void {
+    if (tables.name in this.directory) throw new Error(`two sets of tables are named ${tables.name}`);
+    const placed = Object.entries(tables.layout(sizing)).map(([name, each]) => [name, this.place(each, sizing)]);
+    this.directory[tables.name] = Object.fromEntries(placed);
+  }
+
+  /** `row` is the thread whose copies of the per-thread columns are wanted. */
+  attach<L extends Layout>(tables: Tables<L>, row: number): Columns<L> {
+    const placements = this.directory[tables.name];
+    if (!placements) throw new Error(`no enabled feature declares the tables ${tables.name}`);
+    const columns = Object.entries(placements).map(([name, { type, length, address, strideBytes }]) => {
+      const byteLength = length * TYPES[type].BYTES_PER_ELEMENT;
+      return [name, new TYPES[type](bufferOf({ address: address + row * strideBytes, byteLength }))];
+    });
+    return Object.fromEntries(columns);
+  }
+
+  release(): void {
+    for (const region of this.regions.splice(0)) unmap(region);
+  }
+
+  private place({ type, length, perThread, hugeFrom }: Column, { threads }: Sizing): Placement {
+    const byteLength = roundUp(length * type.BYTES_PER_ELEMENT, CACHE_LINE_BYTES);
+    const copies = perThread ? threads + 1 : 1;
+    const region = reserve(byteLength * copies + PAGE_BYTES);
+    // The first elements are the hot ones. Page-aligned, they would all compete for one set of the L1 cache.
+    const address = region.address + ((this.regions.push(region) * 5 * CACHE_LINE_BYTES) % PAGE_BYTES);
+    for (let copy = 0; copy < copies && hugeFrom !== undefined; copy++) {
+      preferHugePages({ address: address + copy * byteLength, byteLength }, hugeFrom * type.BYTES_PER_ELEMENT);
+    }
+    return { type: type.name as Placement["type"], length, address, strideBytes: perThread ? byteLength : 0 };
+  }
+}

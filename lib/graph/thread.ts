@@ -1,0 +1,256 @@
+/** A graph thread: the dispatcher, and all that a node can reach. */
+import { type Clock, nanoseconds } from "../system/clock.ts";
+import type { PollerDescriptors } from "../system/poller.ts";
+import { arcTables, cursorsOf } from "./arcs.ts";
+import { BufferAllocator, type PoolLayout } from "./buffer-pool.ts";
+import { Catalog } from "./catalog.ts";
+import { dropNode, ERROR_DROP, handoffInputNode } from "./core-nodes.ts";
+import { CONSUMED, Frame } from "./frame.ts";
+import { Handoff } from "./handoff.ts";
+import { MAX_WATCHES } from "./limits.ts";
+import { type Arc, type Indices, type NodeDefinition, POLL, SLEEP } from "./node.ts";
+import { type Columns, type ColumnsOf, type Directory, type Layout, SharedMemory, type Tables } from "./shared.ts";
+import { Signals } from "./signals.ts";
+import {
+  CALLS,
+  graphTables,
+  INPUT_DISABLED,
+  INPUT_POLLING,
+  INPUT_WAITING,
+  NANOSECONDS,
+  STAT_WORDS,
+  VECTORS,
+} from "./tables.ts";
+import { TraceRecorder, traceTables } from "./trace-recorder.ts";
+
+/** Plain data from which a thread finds everything that is shared. */
+export interface ThreadSetup {
+  readonly index: number;
+  readonly directory: Directory;
+  readonly pools: readonly PoolLayout[];
+  readonly pollers: readonly PollerDescriptors[];
+  readonly signalsOffset: number;
+  readonly frameOffset: number;
+}
+
+/** A packet with TTL 255 that circles through a loopback interface stays well below this. */
+const MAX_GRAPH_DEPTH = 8192;
+/** A busy thread asks epoll this often, because a system call costs as much as 50 packets. */
+const BUSY_POLL_SECONDS = 50e-6;
+
+export class GraphThread {
+  readonly index: number;
+  /** Thread 0 is `vpp_main`, and the rest are workers. */
+  readonly threadCount: number;
+  readonly frame: Frame;
+  readonly allocator: BufferAllocator;
+  readonly handoff: Handoff;
+  readonly tracer: TraceRecorder;
+  readonly errorCounters: Float64Array;
+  /** Set for each watch whose descriptor has had input. Its node clears it. */
+  readonly ready = new Uint8Array(MAX_WATCHES);
+  /** Seconds since the router started, read once per pass. */
+  now = 0;
+
+  private readonly catalog: Catalog;
+  private readonly memory: SharedMemory;
+  private readonly signals: Signals;
+  private readonly clock: Clock;
+  private readonly columns: ColumnsOf<typeof graphTables>;
+  private readonly engineErrors: Indices<NonNullable<typeof dropNode.errors>>;
+  private readonly reconfigureHooks: (() => void)[] = [];
+  // By the index of a node's definition.
+  private readonly handlers: ((count: number) => void)[] = [];
+  private readonly polls: (() => number)[] = [];
+  private readonly firstNext: Uint16Array;
+  private readonly tracesOnExit: Uint8Array;
+  private readonly due: Float64Array;
+  private readonly watchCounts: Int32Array;
+  /** Pre-input nodes first. */
+  private readonly inputs: number[];
+  private readonly handoffInput: number;
+  private epoch = -1;
+  private watchCount = 0;
+  private polledAt = 0;
+  private lastNanoseconds = 0;
+
+  constructor(setup: ThreadSetup, definitions: readonly NodeDefinition[], clock: Clock) {
+    const catalog = new Catalog(definitions);
+    this.index = setup.index;
+    this.threadCount = setup.pollers.length;
+    this.catalog = catalog;
+    this.clock = clock;
+    this.memory = new SharedMemory(setup.directory);
+    this.signals = new Signals(setup.signalsOffset, setup.pollers);
+    this.columns = this.attach(graphTables);
+    this.errorCounters = this.columns.errors;
+    this.engineErrors = catalog.errorsOf(dropNode);
+    this.allocator = new BufferAllocator(setup.pools, this.index);
+    this.handoff = new Handoff(this.memory, this.signals, this.index);
+    this.tracer = new TraceRecorder(this.attach(traceTables), clock);
+    this.frame = new Frame({
+      offset: setup.frameOffset,
+      columns: this.columns,
+      chains: this.attach(arcTables).chains,
+      allocator: this.allocator,
+      tracer: this.tracer,
+      dropNode: catalog.indexOf(ERROR_DROP),
+      noFrameError: this.engineErrors.noFrame,
+    });
+    this.due = new Float64Array(definitions.length);
+    this.watchCounts = new Int32Array(definitions.length);
+    this.firstNext = Uint16Array.from(definitions, (node) => Object.values(catalog.nextOf(node))[0] ?? CONSUMED);
+    this.tracesOnExit = Uint8Array.from(definitions, (node) => Number(node.traceOnExit ?? false));
+    this.handoffInput = catalog.indexOf(handoffInputNode.name);
+    this.inputs = ["pre-input", "input"].flatMap((type) =>
+      definitions.flatMap((node, i) => (node.type === type ? [i] : [])),
+    );
+    for (const [index, node] of definitions.entries()) this.instantiate(node, index);
+  }
+
+  /** This thread's view of shared tables. Call it in `create`, not for each frame. */
+  attach<L extends Layout>(tables: Tables<L>): Columns<L> {
+    return this.memory.attach(tables, this.index);
+  }
+
+  /** For each interface: a cursor for `frame.enterArc`, or NO_FEATURES. */
+  arcCursors(arc: Arc): Int32Array {
+    return cursorsOf(this.attach(arcTables), this.catalog, arc);
+  }
+
+  /** Runs `hook` after each `Graph.reconfigure`, before any node. It may allocate. */
+  onReconfigure(hook: () => void): void {
+    this.reconfigureHooks.push(hook);
+  }
+
+  /** Says how many descriptors on this thread wake an input node. With none at all, a busy thread skips epoll. */
+  setWatchCount(inputNode: number, count: number): void {
+    this.watchCount += count - this.watchCounts[inputNode];
+    this.watchCounts[inputNode] = count;
+  }
+
+  /** Makes an input node run no later than `seconds`. */
+  schedule(inputNode: number, seconds: number): void {
+    this.due[inputNode] = Math.min(this.due[inputNode], seconds);
+  }
+
+  nodeIndex(name: string): number {
+    return this.catalog.indexOf(name);
+  }
+
+  /** One pass: the inputs that are due, and then every frame to its end. Returns when the next pass is due. */
+  step(): number {
+    const { signals, due, inputs } = this;
+    const ticket = signals.beginPass(this.index);
+    this.now = this.clock.now();
+    if (signals.takeDoorbell(this.index)) due[this.handoffInput] = POLL;
+    if (signals.epoch !== this.epoch) this.reconfigure();
+    this.lastNanoseconds = nanoseconds();
+    for (let i = 0; i < inputs.length; i++) if (due[inputs[i]] <= this.now) this.runInput(inputs[i]);
+    const { pending, buffers } = this.frame;
+    for (let count = pending.take(buffers.byteOffset); count > 0; count = pending.take(buffers.byteOffset)) {
+      this.dispatch(pending.node, count);
+    }
+    this.handoff.flush();
+    this.tracer.isActive = false;
+    this.columns.passes[0]++;
+    signals.endPass(this.index, ticket);
+    let next = SLEEP;
+    for (let i = 0; i < inputs.length; i++) next = Math.min(next, due[inputs[i]]);
+    return next;
+  }
+
+  /** Steps until the router stops, sleeping whenever no input is due. */
+  run(): void {
+    try {
+      while (!this.signals.isStopping) this.waitUntil(this.step());
+    } finally {
+      this.signals.leave(this.index);
+    }
+  }
+
+  private waitUntil(due: number): void {
+    const isIdle = due > this.now && this.signals.prepareToSleep(this.index);
+    if (!isIdle && (this.watchCount === 0 || this.now - this.polledAt < BUSY_POLL_SECONDS)) return;
+    this.signals.pollers[this.index].wait(isIdle ? due - this.clock.now() : 0, this.onReady);
+    this.polledAt = this.now;
+  }
+
+  private readonly onReady = (watch: number): void => {
+    this.ready[watch] = 1;
+    this.due[this.columns.watchNode[watch]] = POLL;
+  };
+
+  private reconfigure(): void {
+    this.epoch = this.signals.epoch;
+    for (const hook of this.reconfigureHooks) hook();
+    this.due.fill(POLL);
+  }
+
+  private runInput(node: number): void {
+    this.enter(node);
+    const due = this.polls[node]();
+    this.due[node] = due;
+    const idleState = this.watchCounts[node] > 0 ? INPUT_WAITING : INPUT_DISABLED;
+    this.columns.inputState[node] = due === SLEEP ? idleState : INPUT_POLLING;
+    this.account(node);
+  }
+
+  private dispatch(node: number, count: number): void {
+    const { frame, tracer } = this;
+    const definition = this.columns.nodeDefinition[node];
+    this.enter(node);
+    if (frame.pending.depth > MAX_GRAPH_DEPTH) {
+      this.errorCounters[this.engineErrors.graphLoop] += count;
+      frame.freeAll(count);
+      return;
+    }
+    frame.targets.fill(this.firstNext[definition], 0, count);
+    if (tracer.isActive && !this.tracesOnExit[definition]) {
+      for (let i = 0; i < count; i++) tracer.record(node, frame.buffers[i], CONSUMED);
+    }
+    this.handlers[definition](count);
+    if (tracer.isActive && this.tracesOnExit[definition]) frame.traceExits(count);
+    frame.enqueue(count);
+    this.columns.nodeStats[node * STAT_WORDS + VECTORS] += count;
+    this.account(node);
+  }
+
+  private enter(node: number): void {
+    this.frame.node = node;
+    this.frame.instance = this.columns.nodeInstance[node];
+    this.frame.errorShift = this.columns.nodeErrorShift[node];
+  }
+
+  /** Charges the node with all the time since the last one ended, so that the dispatcher's own is counted too. */
+  private account(node: number): void {
+    const { nodeStats } = this.columns;
+    const now = nanoseconds();
+    nodeStats[node * STAT_WORDS + CALLS]++;
+    nodeStats[node * STAT_WORDS + NANOSECONDS] += now - this.lastNanoseconds;
+    this.lastNanoseconds = now;
+  }
+
+  private instantiate(node: NodeDefinition, index: number): void {
+    const context = { index, next: this.catalog.nextOf(node), errors: this.catalog.errorsOf(node) };
+    switch (node.type) {
+      case "pre-input":
+      case "input":
+        this.polls[index] = node.create(this, context);
+        break;
+      case "control":
+        this.handlers[index] = this.sendToControlPlane;
+        break;
+      default:
+        this.handlers[index] = node.create(this, context);
+    }
+  }
+
+  private readonly sendToControlPlane = (count: number): void => {
+    const { frame } = this;
+    for (let i = 0; i < count; i++) {
+      if (this.handoff.send(this.threadCount, frame.buffers[i], frame.node)) frame.targets[i] = CONSUMED;
+      else frame.drop(i, this.engineErrors.controlQueueFull);
+    }
+  };
+}

@@ -1,0 +1,18 @@
+import { defineFeature } from "../../runtime/feature.ts";
+import { Interfaces } from "../interface/interfaces.ts";
+import { subinterfaceCommands } from "./cli.ts";
+import { ethernetInputNode } from "./input.ts";
+import { Subinterfaces } from "./subinterfaces.ts";
+import { ethernetTables } from "./tables.ts";
+
+export const ethernetFeature = defineFeature({
+  name: "ethernet",
+  description: "Ethernet, with VLAN and QinQ sub-interfaces",
+  runsAfter: ["interface"],
+  tables: [ethernetTables],
+  nodes: [ethernetInputNode],
+  init(router) {
+    const interfaces = router.get(Interfaces);
+    router.cli.add(subinterfaceCommands(interfaces, router.provide(new Subinterfaces(router.graph, interfaces))));
+  },
+});

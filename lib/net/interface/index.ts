@@ -1,0 +1,28 @@
+import { defineFeature } from "../../runtime/feature.ts";
+import { interfaceCommands } from "./cli.ts";
+import { Interfaces } from "./interfaces.ts";
+import { ipInputNode } from "./ip-input.ts";
+import { InterfaceNames } from "./names.ts";
+import { errorDropNode, interfaceOutputNode, outputArcEndNode, outputNode } from "./output.ts";
+import { queueCommands } from "./queue-cli.ts";
+import { RxQueues } from "./rx-queues.ts";
+import { interfaceTables } from "./tables.ts";
+
+export const interfaceFeature = defineFeature({
+  name: "interface",
+  description: "Interfaces, their queues and counters",
+  runsAfter: ["engine"],
+  tables: [interfaceTables],
+  nodes: [errorDropNode, outputNode, interfaceOutputNode, outputArcEndNode, ipInputNode],
+  init(router) {
+    const interfaces = router.provide(new Interfaces(router.graph));
+    router.provide(new InterfaceNames((index) => interfaces.at(index)));
+    router.provide(new RxQueues(router.graph, interfaces));
+    router.cli.add([...interfaceCommands(router), ...queueCommands(router)]);
+    router.onStop(() => {
+      const devices = interfaces.all().filter(({ parent, hardware }) => !parent && hardware.device?.close);
+      for (const each of devices) router.get(RxQueues).removeAll(each);
+      interfaces.closeDevices(devices);
+    });
+  },
+});

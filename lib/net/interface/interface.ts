@@ -1,0 +1,82 @@
+import type { InternalNode } from "../../graph/node.ts";
+import type { GraphNode } from "../../graph/registry.ts";
+import type { Family } from "../../wire/address.ts";
+import { TAG_BYTES, TYPE_DOT1Q, type VlanTag } from "../../wire/ethernet.ts";
+import type { Mac } from "../../wire/mac.ts";
+
+/** What a driver tells the router about one of its devices. */
+export interface Device {
+  /** A template node. It finds the interface's index in `frame.instance`. */
+  readonly txNode: InternalNode;
+  /** The buffer flags PARTIAL_CHECKSUM and GSO, where the device can take them. Output resolves the others. */
+  readonly offloads: number;
+  /** Any thread may transmit: thread N uses queue N modulo this. Undefined for a device with no queues. */
+  readonly txQueueCount?: number;
+  /** Lines for `show hardware-interfaces`. */
+  describe?(): string[];
+  /** Brings counters that the kernel keeps up to date, before they are shown or cleared. */
+  collectCounters?(): void;
+  /** Frees the device. No thread uses it any more. */
+  close?(): void;
+}
+
+export const MTU_KINDS = ["packet", "ip4", "ip6", "mpls"] as const;
+export type MtuKind = (typeof MTU_KINDS)[number];
+export const DEFAULT_MTU = 9000;
+export const MAX_MTU = 65535;
+
+/** The state that an interface shares with its sub-interfaces. */
+export interface Hardware {
+  readonly device: Device | undefined;
+  readonly nodes: GraphNode[];
+  /** Undefined on a device that carries IP packets with no Ethernet header. */
+  mac: Mac | undefined;
+  /** Whether the device has a carrier. */
+  hasLink: boolean;
+  /** The largest IP packet that the link carries. */
+  linkMtu: number;
+}
+
+/** An interface's configuration. Only `Interfaces` changes it. */
+export class Interface {
+  readonly index: number;
+  readonly name: string;
+  readonly hardware: Hardware;
+  readonly parent: Interface | undefined;
+  /** The tags that a sub-interface puts on what it sends. */
+  readonly tags: readonly VlanTag[];
+  readonly children = new Set<Interface>();
+  isAdminUp = false;
+  isDeleted = false;
+  /** Zero where none is set. */
+  readonly mtu: Record<MtuKind, number> = { packet: 0, ip4: 0, ip6: 0, mpls: 0 };
+
+  constructor(index: number, name: string, hardware: Hardware, parent?: Interface, tags: readonly VlanTag[] = []) {
+    this.index = index;
+    this.name = name;
+    this.hardware = hardware;
+    this.parent = parent;
+    this.tags = tags;
+  }
+
+  /** Whether packets can pass. */
+  get isUp(): boolean {
+    return this.isAdminUp && this.hardware.hasLink && (this.parent?.isAdminUp ?? true);
+  }
+
+  /** The MTU that was set, or the parent's, or the link's; and never more than the link carries. */
+  get packetMtu(): number {
+    const inherited = this.parent?.packetMtu ?? (this.hardware.linkMtu < MAX_MTU ? MAX_MTU : DEFAULT_MTU);
+    return Math.min(this.mtu.packet || inherited, this.linkMtu);
+  }
+
+  ipMtu(family: Family): number {
+    return Math.min(this.mtu[`ip${family}`] || this.packetMtu, this.linkMtu);
+  }
+
+  /** Linux allows a frame 4 bytes more for one 802.1Q tag. Any other tag comes out of the MTU. */
+  private get linkMtu(): number {
+    const freeTags = this.tags[0]?.type === TYPE_DOT1Q ? 1 : 0;
+    return this.hardware.linkMtu - (this.tags.length - freeTags) * TAG_BYTES;
+  }
+}

@@ -1,0 +1,143 @@
+/** A router: the engine, and the features that were plugged into it. */
+import { Cli } from "../cli/cli.ts";
+import { Config } from "../config/config.ts";
+import type { Item } from "../config/syntax.ts";
+import { Graph } from "../graph/graph.ts";
+import type { NodeDefinition } from "../graph/node.ts";
+import { sortByConstraints } from "../graph/order.ts";
+import { cpuSection, threadCountOf } from "../graph/placement.ts";
+import { Services } from "../graph/services.ts";
+import type { Clock } from "../system/clock.ts";
+import { Emitter } from "./emitter.ts";
+import type { Feature } from "./feature.ts";
+import { Log, loggingSection } from "./log.ts";
+import { enabledFeatures } from "./plugins.ts";
+import { Process } from "./process.ts";
+import { Timers } from "./timers.ts";
+
+/** Runs the graph threads: as Workers in the product, and inline in unit tests. */
+export interface ThreadHost {
+  /** Resolves once every thread is ready. Features are initialised in the meantime. */
+  start(router: Router): Promise<void>;
+  makePass(thread: number): void;
+  /** The kernel's id of a thread. */
+  threadId(thread: number): number;
+  /** Resolves once no thread runs any more. */
+  stopped(): Promise<void>;
+}
+
+export interface RouterOptions {
+  readonly features: readonly Feature[];
+  readonly startup: readonly Item[];
+  readonly clock: Clock;
+  readonly host: ThreadHost;
+}
+
+/** Every thread numbers the nodes by this list. */
+export function nodesOf(features: readonly Feature[]): NodeDefinition[] {
+  return features.flatMap((feature) => feature.nodes ?? []);
+}
+
+export class Router extends Services {
+  readonly config: Config;
+  /** The enabled features, in the order of initialisation. */
+  readonly features: readonly Feature[];
+  readonly clock: Clock;
+  readonly host: ThreadHost;
+  readonly timers: Timers;
+  readonly log: Log;
+  readonly graph: Graph;
+  readonly cli: Cli;
+  readonly processes: Process<never>[] = [];
+  /** Each command line as it starts to run, less anything secret. */
+  readonly commandRun = new Emitter<string>();
+  /** A fault of ours that did not stop the router. It has been logged. */
+  readonly faulted = new Emitter<unknown>();
+  private readonly startUnixSeconds: number;
+  private readonly cleanups: (() => void | Promise<void>)[] = [];
+
+  /** Reads the configuration and reserves memory. Nothing runs yet. */
+  constructor({ features, startup, clock, host }: RouterOptions) {
+    super();
+    const sections = features.flatMap((feature) => feature.sections ?? []);
+    this.config = new Config(startup, sections);
+    this.features = sortByConstraints(enabledFeatures(features, this.config), "init functions");
+    this.clock = clock;
+    this.host = host;
+    this.startUnixSeconds = Date.now() / 1000 - clock.now();
+    this.timers = new Timers(clock);
+    this.log = new Log(this.config.get(loggingSection), () => this.unixSeconds());
+    this.graph = new Graph({
+      definitions: nodesOf(this.features),
+      tables: this.features.flatMap((feature) => feature.tables ?? []),
+      config: this.config,
+      threadCount: threadCountOf(this.config.get(cpuSection)),
+      clock,
+      makePass: (thread) => host.makePass(thread),
+      onFault: (error) => this.reportFault(error),
+    });
+    this.provide(this.graph.nodes);
+    this.cli = new Cli({
+      beforeCommand: (line) => {
+        this.graph.catchUp();
+        this.commandRun.emit(line);
+      },
+      afterCommand: () => this.graph.reclaim(),
+      onFault: (error) => this.reportFault(error),
+    });
+  }
+
+  async start(): Promise<void> {
+    const threads = this.host.start(this);
+    try {
+      for (const feature of this.features) feature.init?.(this);
+    } finally {
+      await threads;
+    }
+    const { warnings, ignored } = this.config.remarks;
+    const log = this.log.logger("config");
+    for (const warning of warnings) log("warn", warning);
+    if (ignored.length > 0) log("notice", `these settings have no effect here: ${[...new Set(ignored)].join(", ")}`);
+    for (const feature of this.features) await feature.start?.(this);
+  }
+
+  /** Registers what `stop` must undo. The last to be registered is the first to run. */
+  onStop(cleanup: () => void | Promise<void>): void {
+    this.cleanups.push(cleanup);
+  }
+
+  /** Removes sockets and devices, and ends the threads. It may follow a failed `start`. */
+  async stop(): Promise<void> {
+    for (const cleanup of this.cleanups.splice(0).reverse()) {
+      try {
+        await cleanup();
+      } catch (error) {
+        this.reportFault(error);
+      }
+    }
+    this.timers.stop();
+    this.graph.signals.requestStop();
+    await this.host.stopped();
+  }
+
+  /** Starts a process node. `body` is a loop around `process.wait`. */
+  spawn<Event = never>(name: string, body: (process: Process<Event>) => Promise<void>): Process<Event> {
+    const process = new Process<Event>(name, this.timers);
+    this.processes.push(process as unknown as Process<never>);
+    body(process)
+      .catch((error) => this.reportFault(error))
+      .finally(() => {
+        process.state = "done";
+      });
+    return process;
+  }
+
+  unixSeconds(): number {
+    return this.startUnixSeconds + this.clock.now();
+  }
+
+  reportFault(error: unknown): void {
+    this.log.logger("fault")("error", error instanceof Error ? (error.stack ?? error.message) : String(error));
+    this.faulted.emit(error);
+  }
+}

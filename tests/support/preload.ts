@@ -1,0 +1,9 @@
+import { setDefaultTimeout } from "bun:test";
+import * as fc from "fast-check";
+import { closeRoutersAfterEachTest } from "./router.ts";
+
+// Seeded, so that a failure comes back. SEED tries other cases.
+fc.configureGlobal({ seed: Number(process.env.SEED ?? 1) });
+// No test measures time, so this only ends one that hangs.
+setDefaultTimeout(120_000);
+closeRoutersAfterEachTest();
