@@ -1,8 +1,7 @@
 /** The command interpreter. */
-import { resolve } from "node:path";
 import { explain, messageOf, quoted, UserError } from "../text/errors.ts";
 import { readTextFile } from "../text/files.ts";
-import { printable } from "../text/format.ts";
+import { inChunks, printable } from "../text/format.ts";
 import { type Args, type Parsed, parseArgs } from "./args.ts";
 import { type Command, type Output, usageLine } from "./command.ts";
 import { type Completion, complete, helpOn } from "./help.ts";
@@ -21,7 +20,6 @@ export interface CliHooks {
 }
 
 const MAX_SCRIPT_DEPTH = 32;
-const OUTPUT_CHUNK_LENGTH = 1 << 15;
 
 export class Cli {
   readonly root = new Branch("");
@@ -40,6 +38,11 @@ export class Cli {
 
   complete(line: string): Completion {
     return complete(this.root, line);
+  }
+
+  /** Whether a command may hold keys. A mistyped one names no declaration, so its words are looked at too. */
+  holdsSecrets(line: string): boolean {
+    return /key|secret|passw/i.test(line) || (this.root.descend(new Input(line)).command?.holdsSecrets ?? false);
   }
 
   /** Runs what a client sent, up to the first failing command. Returns that failure, for the caller to show. */
@@ -64,10 +67,10 @@ export class Cli {
 
   /** Stops at the first failing line, and names it. The lines before it stay in force. */
   async runScript(session: Session, path: string): Promise<void> {
-    const absolute = resolve(path);
+    const absolute = session.resolve(path);
     if (session.scripts.includes(absolute)) throw new UserError(`${quoted(path)} runs itself`);
     if (session.scripts.length === MAX_SCRIPT_DEPTH) throw new UserError(`scripts nest over ${MAX_SCRIPT_DEPTH} deep`);
-    const text = readTextFile(path);
+    const text = readTextFile(absolute);
     session.scripts.push(absolute);
     try {
       await this.runAll(session, text, (line) => `${path}:${line}`);
@@ -123,18 +126,13 @@ export class Cli {
     if (output === undefined) return;
     if (typeof output === "string") return session.terminal.write(`${printable(output)}\n`);
     if (Symbol.asyncIterator in output) {
-      for await (const line of output) await this.print(session, line);
+      for await (const line of output) await session.terminal.write(`${printable(line)}\n`, true);
       return;
     }
-    let chunk = "";
-    for (const line of output) {
-      chunk += `${line}\n`;
-      if (chunk.length < OUTPUT_CHUNK_LENGTH) continue;
+    for (const chunk of inChunks(output)) {
       await session.terminal.write(printable(chunk));
-      chunk = "";
       await session.breathe();
       if (session.signal.aborted) return;
     }
-    if (chunk !== "") await session.terminal.write(printable(chunk));
   }
 }

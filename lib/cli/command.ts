@@ -14,6 +14,8 @@ interface Declaration<A extends Args> {
   readonly isExtension?: boolean;
   /** The line may hold keys, so only its path is ever logged. */
   readonly holdsSecrets?: boolean;
+  /** It sends packets, writes files or waits, and later commands do not depend on it. `vpp check` only parses it. */
+  readonly isTransient?: boolean;
 }
 
 export interface Command<A extends Args = Args> extends Declaration<A> {

@@ -1,9 +1,31 @@
-/** Where a session's output goes. */
+import { existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+
+export interface ScreenSize {
+  readonly columns: number;
+  readonly rows: number;
+}
+
+export interface ScreenLine {
+  readonly text: string;
+  readonly style?: "heading" | "faint";
+}
+
+/** Where a session's output goes. While a returned promise is pending, the command waits for a slow reader. */
 export interface Terminal {
-  /** Takes whole lines. While the returned promise is pending, the command waits for a slow reader. */
-  write(text: string): void | Promise<void>;
+  /** Takes whole lines. Live ones report events as they happen, as those of `ping` do, and are never paged. */
+  write(text: string, isLive?: boolean): void | Promise<void>;
   /** Called during long work, with a fraction from 0 to 1. */
   progress?(label: string, fraction: number): void;
+  /** Replaces the whole screen, until the command ends. */
+  draw?(lines: readonly ScreenLine[]): void | Promise<void>;
+}
+
+/** What the start-up file and `set terminal` ask of a shell. */
+export interface Preferences {
+  readonly hasPager: boolean;
+  readonly hasColor: boolean;
+  readonly historyLimit: number;
 }
 
 /** Long work lets other sessions, timers and packets in this often. */
@@ -11,7 +33,14 @@ const TURN_MS = 10;
 
 /** One client's state. It runs one command at a time. */
 export class Session {
-  readonly terminal: Terminal;
+  terminal: Terminal;
+  /** Undefined unless a person sits at a terminal. */
+  screen: ScreenSize | undefined;
+  preferences: Preferences = { hasPager: false, hasColor: false, historyLimit: 0 };
+  /** Where relative file names start. */
+  directory: string = process.cwd();
+  /** Makes `show` commands print JSON. */
+  wantsJson = false;
   readonly variables = new Map<string, string>();
   /** The scripts that are running, outermost first. */
   readonly scripts: string[] = [];
@@ -36,6 +65,13 @@ export class Session {
   /** Forgets an interruption, before the next command. */
   resume(): void {
     if (this.signal.aborted) this.interruption = new AbortController();
+  }
+
+  /** The absolute name of a file that the user named. In a script, one that lies beside the script comes first. */
+  resolve(path: string): string {
+    const script = this.scripts.at(-1);
+    const beside = script && resolve(dirname(script), path);
+    return beside && existsSync(beside) ? beside : resolve(this.directory, path);
   }
 
   /** Long work calls this between steps. Anything in the router may have changed when it returns. */

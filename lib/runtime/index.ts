@@ -4,21 +4,30 @@ import { dropNode, handoffInputNode } from "../graph/core-nodes.ts";
 import { cpuSection } from "../graph/placement.ts";
 import { graphCommands } from "./cli/graph.ts";
 import { logCommands } from "./cli/log.ts";
+import { runningConfigCommands } from "./cli/running-config.ts";
 import { runtimeCommands } from "./cli/runtime.ts";
 import { systemCommands } from "./cli/system.ts";
 import { traceCommands } from "./cli/trace.ts";
 import { defineFeature } from "./feature.ts";
 import { loggingSection } from "./log.ts";
 import { pluginsSection } from "./plugins.ts";
+import { unixSection } from "./unix.ts";
 
 export const engine = defineFeature({
   name: "engine",
   description: "The graph, its threads and buffers, the log and the command interpreter",
-  sections: [cpuSection, buffersSection, loggingSection, pluginsSection],
+  sections: [unixSection, cpuSection, buffersSection, loggingSection, pluginsSection],
   nodes: [dropNode, handoffInputNode],
   init(router) {
     router.cli.add(builtinCommands(router.cli));
-    for (const commands of [graphCommands, logCommands, runtimeCommands, systemCommands, traceCommands]) {
+    for (const commands of [
+      graphCommands,
+      logCommands,
+      runningConfigCommands,
+      runtimeCommands,
+      systemCommands,
+      traceCommands,
+    ]) {
       router.cli.add(commands(router));
     }
   },

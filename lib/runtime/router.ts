@@ -13,6 +13,7 @@ import type { Feature } from "./feature.ts";
 import { Log, loggingSection } from "./log.ts";
 import { enabledFeatures } from "./plugins.ts";
 import { Process } from "./process.ts";
+import { RunningConfig } from "./running-config.ts";
 import { Timers } from "./timers.ts";
 
 /** Runs the graph threads: as Workers in the product, and inline in unit tests. */
@@ -31,6 +32,7 @@ export interface RouterOptions {
   readonly startup: readonly Item[];
   readonly clock: Clock;
   readonly host: ThreadHost;
+  readonly isDryRun?: boolean;
 }
 
 /** Every thread numbers the nodes by this list. */
@@ -48,6 +50,9 @@ export class Router extends Services {
   readonly log: Log;
   readonly graph: Graph;
   readonly cli: Cli;
+  readonly runningConfig = new RunningConfig();
+  /** Set by `vpp check`. Features validate and keep their configuration, but touch no device, socket or file. */
+  readonly isDryRun: boolean;
   readonly processes: Process<never>[] = [];
   /** Each command line as it starts to run, less anything secret. */
   readonly commandRun = new Emitter<string>();
@@ -57,13 +62,14 @@ export class Router extends Services {
   private readonly cleanups: (() => void | Promise<void>)[] = [];
 
   /** Reads the configuration and reserves memory. Nothing runs yet. */
-  constructor({ features, startup, clock, host }: RouterOptions) {
+  constructor({ features, startup, clock, host, isDryRun = false }: RouterOptions) {
     super();
     const sections = features.flatMap((feature) => feature.sections ?? []);
     this.config = new Config(startup, sections);
     this.features = sortByConstraints(enabledFeatures(features, this.config), "init functions");
     this.clock = clock;
     this.host = host;
+    this.isDryRun = isDryRun;
     this.startUnixSeconds = Date.now() / 1000 - clock.now();
     this.timers = new Timers(clock);
     this.log = new Log(this.config.get(loggingSection), () => this.unixSeconds());

@@ -42,8 +42,19 @@ export function didYouMean(word: string, candidates: Iterable<string>): string |
   return distance(word, best) <= allowed ? `did you mean ${quoted(best)}?` : undefined;
 }
 
+/** The messages of `node:net` have only these codes. */
+const SOCKET_REASONS: Readonly<Record<string, string>> = {
+  EACCES: "permission denied",
+  EADDRINUSE: "the address is in use",
+  EADDRNOTAVAIL: "the address is not one of this host's",
+  ECONNREFUSED: "nothing is listening there",
+  ENOENT: "no such file or directory",
+  ENOTFOUND: "no such host",
+};
+
 /** The reason of a failed `node:fs` or `node:net` call, without its code and path. */
 export function reasonOf(error: unknown): string {
   const message = messageOf(error);
-  return /^E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1] ?? message;
+  const { code } = Object(error);
+  return SOCKET_REASONS[code] ?? /^E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1] ?? message;
 }

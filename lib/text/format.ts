@@ -38,3 +38,17 @@ export function indent(lines: readonly string[], spaces: number): string[] {
 export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\t\n]/gu, (control) => `\\x${hex(control.charCodeAt(0), 2)}`);
 }
+
+const CHUNK_LENGTH = 1 << 15;
+
+/** Joins lines into pieces that are worth a write each. */
+export function* inChunks(lines: Iterable<string>): Generator<string> {
+  let chunk = "";
+  for (const line of lines) {
+    chunk += `${line}\n`;
+    if (chunk.length < CHUNK_LENGTH) continue;
+    yield chunk;
+    chunk = "";
+  }
+  if (chunk !== "") yield chunk;
+}

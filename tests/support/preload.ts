@@ -1,5 +1,6 @@
-import { setDefaultTimeout } from "bun:test";
+import { afterEach, setDefaultTimeout } from "bun:test";
 import * as fc from "fast-check";
+import { cleanUpAfterTest } from "./binary.ts";
 import { closeRoutersAfterEachTest } from "./router.ts";
 
 // Seeded, so that a failure comes back. SEED tries other cases.
@@ -7,3 +8,4 @@ fc.configureGlobal({ seed: Number(process.env.SEED ?? 1) });
 // No test measures time, so this only ends one that hangs.
 setDefaultTimeout(120_000);
 closeRoutersAfterEachTest();
+afterEach(cleanUpAfterTest);

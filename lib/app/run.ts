@@ -1,0 +1,29 @@
+/** `vpp`: runs the router. */
+import { Config } from "../config/config.ts";
+import { readStartup } from "../config/startup.ts";
+import { unixSection } from "../runtime/unix.ts";
+import { LocalLink } from "../shell/local-link.ts";
+import { runStandardInput } from "../shell/stdio.ts";
+import { detach, isDaemon, startDaemon } from "./daemon.ts";
+import { Service } from "./service.ts";
+
+export interface RunOptions {
+  readonly file: string | undefined;
+  readonly words: readonly string[];
+  readonly threadEntry: string;
+}
+
+/** Returns the exit status. */
+export async function run({ file, words, threadEntry }: RunOptions): Promise<number> {
+  const startup = readStartup(file, words);
+  const { isInteractive, isForeground, noSyslog } = new Config(startup, [unixSection]).get(unixSection);
+  // As in VPP, `nosyslog` means that a supervisor reads the messages, and so keeps the router in the foreground.
+  if (!(isInteractive || isForeground || noSyslog || isDaemon())) return startDaemon();
+  const service = new Service({ startup, startupFile: file, threadEntry });
+  return service.run(async () => {
+    if (isDaemon()) detach();
+    if (!isInteractive) return undefined;
+    const link = new LocalLink(service.router);
+    return Number(!(await runStandardInput(link, process.stdin.isTTY ? link.greeting.prompt : "")));
+  });
+}

@@ -1,0 +1,138 @@
+/** The router as a process: its sockets and files, its start-up script, and how it ends. */
+import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { locate } from "../cli/script.ts";
+import { Session } from "../cli/session.ts";
+import { SOCKET_NAME } from "../cli/socket/address.ts";
+import type { Item } from "../config/syntax.ts";
+import { ThreadStalled } from "../graph/signals.ts";
+import { Router } from "../runtime/router.ts";
+import { type Placed, runtimePath, type UnixSettings, unixSection } from "../runtime/unix.ts";
+import { CliServer } from "../shell/server/server.ts";
+import { monotonicSeconds, SystemClock } from "../system/clock.ts";
+import { explain, messageOf, quoted, reasonOf, UserError } from "../text/errors.ts";
+import { readTextFile } from "../text/files.ts";
+import { BUILT_IN_FEATURES } from "./features.ts";
+import { attachLogSinks } from "./log-sinks.ts";
+import { WorkerHost } from "./worker-host.ts";
+
+/** Clients see the configuration whole, unless the start-up script takes longer than this. */
+const SCRIPT_PATIENCE_SECONDS = 10;
+const STOP_PATIENCE_MS = 5000;
+
+export interface ServiceOptions {
+  readonly startup: readonly Item[];
+  readonly startupFile?: string;
+  /** Where bin/graph-thread.ts is, as the entry point sees it. */
+  readonly threadEntry: string;
+}
+
+export class Service {
+  readonly router: Router;
+  /** Takes the lines of the log that the user should see. A shell puts its own in. */
+  showLog = (line: string): void => void process.stderr.write(`${line}\n`);
+  private readonly unix: UnixSettings;
+  private readonly options: ServiceOptions;
+  private readonly exitStatus = Promise.withResolvers<number>();
+
+  constructor(options: ServiceOptions) {
+    const clockOrigin = monotonicSeconds();
+    const host = new WorkerHost({ entry: options.threadEntry, clockOrigin, onDeath: (reason) => this.die(reason) });
+    const clock = new SystemClock(clockOrigin);
+    this.options = options;
+    this.router = new Router({ features: BUILT_IN_FEATURES, startup: options.startup, clock, host });
+    this.unix = this.router.config.get(unixSection);
+  }
+
+  /** Starts the router, and stops it once `use` returns an exit status, a signal comes or a graph thread dies. */
+  async run(use: () => Promise<number | undefined>): Promise<number> {
+    const { router, exitStatus } = this;
+    this.watchProcess();
+    try {
+      const working = this.start().then(use);
+      return await Promise.race([exitStatus.promise, working.then((status) => status ?? exitStatus.promise)]);
+    } finally {
+      setTimeout(() => process.exit(1), STOP_PATIENCE_MS);
+      await router.stop();
+    }
+  }
+
+  private watchProcess(): void {
+    const { router } = this;
+    for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => this.exitStatus.resolve(0));
+    process.on("SIGHUP", () => this.unix.isInteractive && this.exitStatus.resolve(0));
+    // Packets go on flowing whatever happens to a command, or to whoever reads our output.
+    for (const event of ["uncaughtException", "unhandledRejection"]) {
+      process.on(event, (error) => router.reportFault(error));
+    }
+    for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+    router.faulted.on((error) => error instanceof ThreadStalled && this.die(error.message));
+  }
+
+  private die(reason: string): void {
+    this.router.log.logger("fatal")("emerg", `${reason}; the router stops`);
+    this.exitStatus.resolve(1);
+  }
+
+  private async start(): Promise<void> {
+    const { router, unix } = this;
+    const script = unix.script && this.findScript(unix.script);
+    const ready = Promise.withResolvers<void>();
+    attachLogSinks(router, (line) => this.showLog(line));
+    // A second router with the same socket must fail before it touches any device.
+    await this.listen(new CliServer(router, ready.promise));
+    await router.start();
+    if (unix.pidFile) this.writePidFile(unix.pidFile);
+    if (script) await Promise.race([this.runScript(script), router.timers.sleep(SCRIPT_PATIENCE_SECONDS)]);
+    ready.resolve();
+  }
+
+  private async listen(server: CliServer): Promise<void> {
+    const { listen, isInteractive } = this.unix;
+    if (listen.length === 0 && !isInteractive) await server.listen(SOCKET_NAME);
+    for (const [address, place] of new Map(listen.map(({ value, place }) => [value, place]))) {
+      await server.listen(address).catch((error) => Promise.reject(locate(error, place)));
+    }
+  }
+
+  private writePidFile({ value, place }: Placed): void {
+    const path = runtimePath(this.unix, value);
+    try {
+      mkdirSync(dirname(path), { recursive: true });
+      writeFileSync(path, `${process.pid}\n`);
+    } catch (error) {
+      throw new UserError(`cannot write ${quoted(path)}: ${reasonOf(error)}`).at(place);
+    }
+    this.router.onStop(() => rmSync(path, { force: true }));
+  }
+
+  private findScript({ value, place }: Placed): string {
+    const path = startupScriptPath(value, this.options.startupFile, this.unix);
+    try {
+      readTextFile(path);
+    } catch (error) {
+      throw locate(error, place);
+    }
+    return path;
+  }
+
+  /** As in VPP, a failing line leaves the router up, with the lines before it in force. */
+  private async runScript(path: string): Promise<void> {
+    const log = this.router.log.logger("startup-config");
+    const session = new Session({ write: (text) => void process.stdout.write(text) });
+    this.router.onStop(() => session.interrupt());
+    try {
+      await this.router.cli.runScript(session, path);
+    } catch (error) {
+      if (!(error instanceof UserError)) this.router.reportFault(error);
+      log("error", error instanceof UserError ? explain(error) : messageOf(error));
+    }
+    if (session.isEnded) this.exitStatus.resolve(0);
+  }
+}
+
+/** A relative name is looked for beside the start-up file, in the working folder, and in the runtime folder. */
+export function startupScriptPath(name: string, startupFile: string | undefined, unix: UnixSettings): string {
+  const folders = [dirname(startupFile ?? "."), ".", unix.runtimeDir];
+  return folders.map((folder) => resolve(folder, name)).find((path) => existsSync(path)) ?? name;
+}
