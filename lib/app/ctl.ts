@@ -2,12 +2,7 @@
 import { defaultSocketPath } from "../cli/socket/address.ts";
 import { SocketLink } from "../shell/socket-link.ts";
 import { runStandardInput, runText } from "../shell/stdio.ts";
-
-export interface CtlOptions {
-  readonly socket: string | undefined;
-  readonly wantsJson: boolean;
-  readonly words: readonly string[];
-}
+import type { CtlOptions } from "./ctl-line.ts";
 
 /** Returns the exit status. */
 export async function ctl({ socket = defaultSocketPath(), wantsJson, words }: CtlOptions): Promise<number> {

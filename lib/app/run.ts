@@ -10,16 +10,15 @@ import { Service } from "./service.ts";
 export interface RunOptions {
   readonly file: string | undefined;
   readonly words: readonly string[];
-  readonly threadEntry: string;
 }
 
 /** Returns the exit status. */
-export async function run({ file, words, threadEntry }: RunOptions): Promise<number> {
+export async function run({ file, words }: RunOptions): Promise<number> {
   const startup = readStartup(file, words);
   const { isInteractive, isForeground, noSyslog } = new Config(startup, [unixSection]).get(unixSection);
   // As in VPP, `nosyslog` means that a supervisor reads the messages, and so keeps the router in the foreground.
   if (!(isInteractive || isForeground || noSyslog || isDaemon())) return startDaemon();
-  const service = new Service({ startup, startupFile: file, threadEntry });
+  const service = new Service({ startup, startupFile: file });
   return service.run(async () => {
     if (isDaemon()) detach();
     if (!isInteractive) return undefined;

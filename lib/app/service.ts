@@ -23,8 +23,6 @@ const STOP_PATIENCE_MS = 5000;
 export interface ServiceOptions {
   readonly startup: readonly Item[];
   readonly startupFile?: string;
-  /** Where bin/graph-thread.ts is, as the entry point sees it. */
-  readonly threadEntry: string;
 }
 
 export class Service {
@@ -37,7 +35,7 @@ export class Service {
 
   constructor(options: ServiceOptions) {
     const clockOrigin = monotonicSeconds();
-    const host = new WorkerHost({ entry: options.threadEntry, clockOrigin, onDeath: (reason) => this.die(reason) });
+    const host = new WorkerHost({ clockOrigin, onDeath: (reason) => this.die(reason) });
     const clock = new SystemClock(clockOrigin);
     this.options = options;
     this.router = new Router({ features: BUILT_IN_FEATURES, startup: options.startup, clock, host });

@@ -4,9 +4,10 @@ import { arenaSource } from "../system/arena.ts";
 import { allowedCores, setAffinity, threadIds } from "../system/cpu.ts";
 import type { WorkerReport, WorkerStart } from "./worker-protocol.ts";
 
+/** It lies beside the entry point, in bin/ and in the compiled binary alike. */
+const THREAD_ENTRY = new URL("./graph-thread.ts", Bun.pathToFileURL(Bun.main)).href;
+
 export interface WorkerOptions {
-  /** Where bin/graph-thread.ts is, as the entry point sees it. */
-  readonly entry: string;
   readonly clockOrigin: number;
   /** A graph thread has died. The router must not stay up without it. */
   onDeath(reason: string): void;
@@ -64,7 +65,7 @@ export class WorkerHost implements ThreadHost {
       if (index in this.ids) this.options.onDeath(message);
       else ready.reject(new Error(message));
     };
-    const worker = new Worker(this.options.entry);
+    const worker = new Worker(THREAD_ENTRY);
     worker.onerror = ({ message }): void => fail(message);
     worker.onmessage = ({ data: report }: MessageEvent<WorkerReport>): void => {
       if (report.kind === "failed") fail(report.reason);

@@ -1,12 +1,10 @@
-import { once } from "node:events";
-import { connect } from "node:net";
 import type { Completion } from "../cli/help.ts";
 import type { Greeting, Link, Outcome } from "../cli/link.ts";
 import type { ScreenSize, Terminal } from "../cli/session.ts";
-import { parseSocketAddress } from "../cli/socket/address.ts";
-import { Channel } from "../cli/socket/channel.ts";
+import type { Channel } from "../cli/socket/channel.ts";
 import { CTL_TERMINAL_TYPE, messagesOf, type Reply, sendMessage } from "../cli/socket/protocol.ts";
 import { terminalTypeAnswer } from "../cli/socket/telnet.ts";
+import { connectChannel } from "../cli/socket/transports.ts";
 import { quoted, reasonOf, UserError } from "../text/errors.ts";
 
 export const ROUTER_GONE = "the router has gone away";
@@ -34,9 +32,7 @@ export class SocketLink implements Link {
   }
 
   static async open(address: string, wantsJson: boolean): Promise<SocketLink> {
-    const socket = connect({ ...parseSocketAddress(address), noDelay: true });
-    await once(socket, "connect").catch((error) => Promise.reject(connectionError(address, error)));
-    const channel = new Channel(socket);
+    const channel = await connectChannel(address).catch((error) => Promise.reject(connectionError(address, error)));
     channel.write(terminalTypeAnswer(CTL_TERMINAL_TYPE));
     sendMessage(channel, { kind: "setup", directory: process.cwd(), wantsJson });
     const replies = messagesOf(channel) as AsyncGenerator<Reply>;

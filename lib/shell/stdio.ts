@@ -1,23 +1,19 @@
 /** Commands from arguments or standard input, and their output as plain text. */
-import { once } from "node:events";
+
 import type { Link } from "../cli/link.ts";
-import { decodeStream } from "../text/files.ts";
+import { decodeStream } from "../text/encoding.ts";
+import { reasonOf, UserError } from "../text/errors.ts";
 import { type LineOutput, LineRunner } from "./line-runner.ts";
 
 /** Once the reader has gone, as `head` does, the command is cut short. That is no failure. */
 function standardOutput(link: Link): LineOutput {
-  let isGone = false;
-  process.stdout.on("error", () => {
-    isGone = true;
-    link.interrupt();
-  });
-  return {
-    async write(text) {
-      if (isGone) link.interrupt();
-      else if (!process.stdout.write(text)) await once(process.stdout, "drain").catch(() => {});
-    },
-    writeFailure: (text) => void process.stderr.write(text),
+  const writeTo = (file: Bun.BunFile) => async (text: string) => {
+    await Bun.write(file, text).catch((error) => {
+      if (error.code !== "EPIPE") throw new UserError(`cannot write the output: ${reasonOf(error)}`);
+      link.interrupt();
+    });
   };
+  return { write: writeTo(Bun.stdout), writeFailure: writeTo(Bun.stderr) };
 }
 
 /** Returns whether every command succeeded. */
@@ -33,7 +29,7 @@ export async function runStandardInput(link: Link, prompt = ""): Promise<boolean
   const output = standardOutput(link);
   const runner = new LineRunner(link, { ...output, afterCommand: () => (prompt ? output.write(prompt) : undefined) });
   if (prompt) await output.write(prompt);
-  for await (const text of decodeStream(process.stdin)) {
+  for await (const text of decodeStream(Bun.stdin.stream())) {
     await runner.push(text);
     if (runner.isEnded) break;
   }

@@ -1,9 +1,9 @@
 /** The CLI socket. A client's terminal type decides which kind of session it gets. */
 import type { Socket } from "node:net";
 import { parseSocketAddress } from "../../cli/socket/address.ts";
-import { Channel } from "../../cli/socket/channel.ts";
 import { CTL_TERMINAL_TYPE } from "../../cli/socket/protocol.ts";
 import { NEGOTIATION } from "../../cli/socket/telnet.ts";
+import { acceptChannel } from "../../cli/socket/transports.ts";
 import type { Process } from "../../runtime/process.ts";
 import type { Router } from "../../runtime/router.ts";
 import { runtimePath, socketGroup, unixSection } from "../../runtime/unix.ts";
@@ -46,7 +46,7 @@ export class CliServer {
 
   private async accept(socket: Socket): Promise<void> {
     const terminalType = Promise.withResolvers<string>();
-    const channel = new Channel(socket, { onTerminalType: terminalType.resolve });
+    const channel = acceptChannel(socket, { onTerminalType: terminalType.resolve });
     if (this.sessionCount === MAX_SESSIONS) {
       channel.write(`too many CLI sessions: the limit is ${MAX_SESSIONS}\r\n`);
       return channel.close();
@@ -55,7 +55,7 @@ export class CliServer {
     const start = (): void => terminalType.resolve("");
     this.sessionCount++;
     try {
-      channel.closed.then(() => link.close());
+      socket.on("close", () => link.close());
       channel.ended.then(start);
       channel.write(NEGOTIATION);
       this.deadlines ??= this.router.spawn("unix-cli-new-session", (process) => this.startOverdueSessions(process));

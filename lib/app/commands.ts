@@ -1,0 +1,68 @@
+/** The commands of the executable. Each loads its code on demand. */
+import { type BaseContext, Builtins, Cli, Command, Option } from "clipanion";
+import { VERSION } from "../runtime/version.ts";
+import { messageOf, UserError } from "../text/errors.ts";
+
+class RunCommand extends Command {
+  static override paths = [Command.Default];
+  static override usage = Command.Usage({
+    description: "Run the router, from a start-up file, from the same words here, or from /etc/vpp/startup.conf.",
+    examples: [
+      ["From a file", "$0 -c conf/startup.conf"],
+      ["With a shell on this terminal", "$0 unix { interactive }"],
+    ],
+  });
+  file = Option.String("-c,--config", { description: "The start-up file" });
+  words = Option.Rest();
+
+  async execute(): Promise<number> {
+    const { run } = await import("./run.ts");
+    return run({ file: this.file, words: this.words });
+  }
+}
+
+class CtlCommand extends Command {
+  static override paths = [["ctl"]];
+  static override usage = Command.Usage({
+    description: "Run one command on a running router. With none, open the shell, or run those of standard input.",
+    examples: [["One command", "$0 ctl show interface"]],
+  });
+  socket = Option.String("-s,--socket", { description: "The router's CLI socket: a path, or HOST:PORT" });
+  wantsJson = Option.Boolean("--json", false, { description: "Print what show commands find as JSON" });
+  words = Option.Rest();
+
+  async execute(): Promise<number> {
+    const { ctl } = await import("./ctl.ts");
+    return ctl({ socket: this.socket, wantsJson: this.wantsJson, words: this.words });
+  }
+}
+
+const COMMANDS = [RunCommand, CtlCommand];
+
+function parse(cli: Cli, argv: string[]): Command {
+  try {
+    return cli.process(argv);
+  } catch (error) {
+    throw new UserError(messageOf(error).split("\n")[0], "`vpp --help' lists the commands");
+  }
+}
+
+/** Returns the exit status. A `UserError` is left for the caller to show. */
+export async function runCommand(argv: string[]): Promise<number> {
+  const cli = Cli.from<BaseContext>([...COMMANDS, Builtins.HelpCommand, Builtins.VersionCommand], {
+    binaryName: "vpp",
+    binaryLabel: "A vector packet processor",
+    binaryVersion: VERSION,
+    enableColors: false,
+  });
+  const command = parse(cli, argv);
+  let failure: unknown;
+  command.catch = async (error): Promise<void> => {
+    failure = error;
+  };
+  const status = await cli.run(command);
+  // The process ends without waiting for its event loop.
+  for (const stream of [process.stdout, process.stderr]) await new Promise((resolve) => stream.write("", resolve));
+  if (failure) throw failure;
+  return status;
+}
