@@ -1,4 +1,7 @@
+import { packetDrivers } from "../drivers/af-packet/index.ts";
 import { loopbackDriver } from "../drivers/loopback/index.ts";
+import { tapDriver } from "../drivers/tap/index.ts";
+import { handoffFeature } from "../features/handoff/index.ts";
 import { ethernetFeature } from "../net/ethernet/index.ts";
 import { interfaceFeature } from "../net/interface/index.ts";
 import { ipFeature } from "../net/ip/index.ts";
@@ -11,4 +14,7 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   ethernetFeature,
   ipFeature,
   loopbackDriver,
+  tapDriver,
+  ...packetDrivers,
+  handoffFeature,
 ];

@@ -30,7 +30,8 @@ export const cpuSection = defineSection<CpuSettings>({
       cpu.workerCores = values.parsed("a list of cores such as 2-3,8", parseIntegerList);
     },
   },
-  ignored: "scheduler-policy= scheduler-priority= thread-prefix= use-pthreads relative coremask-workers=",
+  ignored:
+    "scheduler-policy= scheduler-priority= thread-prefix= use-pthreads relative coremask-workers= corelist-hqos-threads=",
   validate({ workers, workerCores }) {
     if (workers !== undefined && workerCores) throw new UserError("give either workers or corelist-workers, not both");
     if ((workerCores?.length ?? 0) > MAX_WORKERS) throw new UserError(`there can be at most ${MAX_WORKERS} workers`);

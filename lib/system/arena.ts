@@ -7,7 +7,7 @@ import kernelsPath from "../../build/kernels.wasm" with { type: "file" };
 import { UserError } from "../text/errors.ts";
 import { type ArenaSource, adoptedArena } from "./arena-source.ts";
 import { addressOf } from "./libc.ts";
-import { discard, roundUp } from "./memory.ts";
+import { discard, overlay, type Region, restore, roundUp } from "./memory.ts";
 
 const PAGE_BYTES = 2 ** 16;
 /** Just under 2 GiB, so that every offset is a small integer. */
@@ -59,5 +59,26 @@ export function allocateBlock(wantedBytes: number): ArenaBlock {
 
 export function freeBlock(block: ArenaBlock): void {
   blocks.splice(blocks.indexOf(block), 1);
-  discard({ address: ARENA_ADDRESS + block.offset, byteLength: block.byteLength });
+  discard(regionOf(block));
+}
+
+export function regionOf({ offset, byteLength }: ArenaBlock): Region {
+  return { address: ARENA_ADDRESS + offset, byteLength };
+}
+
+/** A block that shows a kernel ring, so that every thread reads it through the arena's views and SIMD routines. */
+export function mapBlock(fd: number, byteLength: number): ArenaBlock {
+  const block = allocateBlock(byteLength);
+  try {
+    overlay(regionOf(block), fd);
+    return block;
+  } catch (error) {
+    unmapBlock(block);
+    throw error;
+  }
+}
+
+export function unmapBlock(block: ArenaBlock): void {
+  restore(regionOf(block));
+  freeBlock(block);
 }

@@ -24,7 +24,6 @@ export const libc = dlopen("libc.so.6", {
   prctl: { args: ["i32", "ptr"], returns: "i32" },
   // These return ssize_t. Every transfer is under 2 GiB, and an i32 needs no BigInt.
   read: { args: ["i32", "ptr", "u64"], returns: "i32" },
-  readv: { args: ["i32", "ptr", "i32"], returns: "i32" },
   recv: { args: ["i32", "ptr", "u64", "i32"], returns: "i32" },
   write: { args: ["i32", "ptr", "u64"], returns: "i32" },
   sched_getaffinity: { args: ["i32", "u64", "ptr"], returns: "i32" },
@@ -42,17 +41,20 @@ export const Errno = {
   ENOENT: 2,
   EINTR: 4,
   EIO: 5,
+  ENXIO: 6,
   EAGAIN: 11,
   EACCES: 13,
   EBUSY: 16,
   EEXIST: 17,
   ENODEV: 19,
   EINVAL: 22,
+  EBADFD: 77,
   EMSGSIZE: 90,
   ENETDOWN: 100,
   ENOBUFS: 105,
 } as const;
 
+export const NO_DESCRIPTOR = -1;
 export const O_RDONLY = 0;
 export const O_RDWR = 2;
 export const O_NONBLOCK = 0o4000;
@@ -79,6 +81,26 @@ export class SystemError extends UserError {
 export function check(result: number, action: string, capability?: string): number {
   if (result < 0) throw new SystemError(action, errno(), capability);
   return result;
+}
+
+/** Returns what setsockopt(2) does. A number stands for a C int. */
+export function setOption(fd: number, level: number, name: number, value: number | NodeJS.TypedArray): number {
+  const data = typeof value === "number" ? Int32Array.of(value) : value;
+  return libc.setsockopt(fd, level, name, data, data.byteLength);
+}
+
+/** Runs `work`, which records the descriptors that it opens. If it fails, they are closed. */
+export function closingOnFailure<T>(work: (keep: (fd: number) => number) => T): T {
+  const opened: number[] = [];
+  try {
+    return work((fd) => {
+      opened.push(fd);
+      return fd;
+    });
+  } catch (error) {
+    for (const fd of opened) libc.close(fd);
+    throw error;
+  }
 }
 
 export function cString(text: string): Uint8Array {

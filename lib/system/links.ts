@@ -1,7 +1,7 @@
 /** Linux network devices, read and configured through netlink in the calling thread's namespace. */
 import { quoted } from "../text/errors.ts";
 import { cString, Errno, SystemError } from "./libc.ts";
-import { attribute, NetlinkNews, NLM_F_CREATE, NLM_F_REPLACE, parseAttributes, request, u32 } from "./netlink.ts";
+import { attribute, NLM_F_CREATE, NLM_F_REPLACE, parseAttributes, request, subscribe, u32 } from "./netlink.ts";
 
 const RTM_GETLINK = 18;
 const RTM_SETLINK = 19;
@@ -12,6 +12,7 @@ const IFLA_ADDRESS = 1;
 const IFLA_IFNAME = 3;
 const IFLA_MTU = 4;
 const IFLA_MASTER = 10;
+const IFLA_TXQLEN = 13;
 const IFLA_NET_NS_FD = 28;
 const IFA_ADDRESS = 1;
 const IFA_LOCAL = 2;
@@ -74,6 +75,7 @@ export interface LinkChange {
   readonly address?: Uint8Array;
   readonly mtu?: number;
   readonly masterIndex?: number;
+  readonly queueLength?: number;
   readonly up?: true;
 }
 
@@ -84,6 +86,7 @@ export function changeLink(index: number, change: LinkChange, action: string): v
   if (change.address !== undefined) body.push(attribute(IFLA_ADDRESS, change.address));
   if (change.mtu !== undefined) body.push(attribute(IFLA_MTU, u32(change.mtu)));
   if (change.masterIndex !== undefined) body.push(attribute(IFLA_MASTER, u32(change.masterIndex)));
+  if (change.queueLength !== undefined) body.push(attribute(IFLA_TXQLEN, u32(change.queueLength)));
   request({ type: RTM_SETLINK, body, action });
 }
 
@@ -98,14 +101,19 @@ export function addLinkAddress(index: number, address: Uint8Array, prefixLength:
   request({ type: RTM_NEWADDR, flags: NLM_F_CREATE | NLM_F_REPLACE, body, action });
 }
 
-/** Fails if the namespace has a default route through this gateway already, and replaces no other. */
+/** Replaces no other default route. The same one may be there already. */
 export function addDefaultRoute(index: number, gateway: Uint8Array, action: string): void {
   const [RT_TABLE_MAIN, RTPROT_BOOT, RT_SCOPE_UNIVERSE, RTN_UNICAST] = [254, 3, 0, 1];
   const rtmsg = Buffer.from([familyOf(gateway), 0, 0, 0, RT_TABLE_MAIN, RTPROT_BOOT, RT_SCOPE_UNIVERSE, RTN_UNICAST]);
   const body = [rtmsg, u32(0), attribute(RTA_GATEWAY, gateway), attribute(RTA_OIF, u32(index))];
-  request({ type: RTM_NEWROUTE, flags: NLM_F_CREATE, body, action });
+  try {
+    request({ type: RTM_NEWROUTE, flags: NLM_F_CREATE, body, action });
+  } catch (error) {
+    if (!(error instanceof SystemError && error.code === Errno.EEXIST)) throw error;
+  }
 }
 
-export function subscribeToLinks(): NetlinkNews {
-  return new NetlinkNews(RTMGRP_LINK);
+/** Calls `onChange` when any device has come, gone or changed. Returns what ends that. */
+export function watchLinks(onChange: () => void): () => void {
+  return subscribe(RTMGRP_LINK, onChange);
 }

@@ -10,6 +10,7 @@ export interface Region {
 const PROT_READ_WRITE = 3;
 const MAP_SHARED = 0x1;
 const MAP_PRIVATE = 0x2;
+const MAP_FIXED = 0x10;
 const MAP_ANONYMOUS = 0x20;
 const MAP_NORESERVE = 0x4000;
 const MADV_DONTNEED = 4;
@@ -20,8 +21,8 @@ export function roundUp(value: number, multiple: number): number {
   return Math.ceil(value / multiple) * multiple;
 }
 
-function map(byteLength: number, flags: number, fd: number): Region {
-  const address = Number(libc.mmap(null, byteLength, PROT_READ_WRITE, flags, fd, 0));
+function map(byteLength: number, flags: number, fd: number, at = 0): Region {
+  const address = Number(libc.mmap(pointer(at), byteLength, PROT_READ_WRITE, flags, fd, 0));
   if (address === -1) throw new SystemError(`map ${byteLength} bytes of memory`, errno());
   return { address, byteLength };
 }
@@ -34,8 +35,14 @@ export function reserve(byteLength: number): Region {
   return region;
 }
 
-export function mapDescriptor(fd: number, byteLength: number): Region {
-  return map(byteLength, MAP_SHARED, fd);
+/** Puts a descriptor's memory in the place of the region's own, until `restore`. */
+export function overlay({ address, byteLength }: Region, fd: number): void {
+  map(byteLength, MAP_SHARED | MAP_FIXED, fd, address);
+}
+
+/** Makes the region plain zeroed memory again. */
+export function restore({ address, byteLength }: Region): void {
+  map(byteLength, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, address);
 }
 
 /** No thread may touch the region afterwards. */

@@ -1,10 +1,12 @@
 /** The message and attribute framing of rtnetlink(7). */
-import { check, libc, O_CLOEXEC, SystemError } from "./libc.ts";
+import { check, closingOnFailure, libc, O_CLOEXEC, O_NONBLOCK, SystemError, setOption } from "./libc.ts";
 import { roundUp } from "./memory.ts";
 
 const AF_NETLINK = 16;
 const SOCK_RAW = 3;
 const NETLINK_ROUTE = 0;
+const SOL_NETLINK = 270;
+const NETLINK_NO_ENOBUFS = 5;
 const HEADER_BYTES = 16;
 const NLMSG_ERROR = 2;
 const NLM_F_REQUEST = 0x1;
@@ -45,8 +47,8 @@ export interface NetlinkRequest {
   readonly action: string;
 }
 
-function openSocket(): number {
-  return check(libc.socket(AF_NETLINK, SOCK_RAW | O_CLOEXEC, NETLINK_ROUTE), "open a netlink socket");
+function openSocket(flags = 0): number {
+  return check(libc.socket(AF_NETLINK, SOCK_RAW | O_CLOEXEC | flags, NETLINK_ROUTE), "open a netlink socket");
 }
 
 const inbox = Buffer.alloc(32768);
@@ -71,27 +73,18 @@ export function request({ type, flags = 0, body, action }: NetlinkRequest): Buff
   }
 }
 
-/** A subscription to multicast groups, which only tells that something was announced. */
-export class NetlinkNews {
-  private readonly fd = openSocket();
-
-  constructor(groups: number) {
+/** Calls `onNews` from the event loop when multicast groups have announced something. Returns what ends that. */
+export function subscribe(groups: number, onNews: () => void): () => void {
+  const fd = closingOnFailure((keep) => {
+    const opened = keep(openSocket(O_NONBLOCK));
     const address = new Uint32Array([AF_NETLINK, 0, groups]);
-    check(libc.bind(this.fd, address, address.byteLength), "subscribe to netlink");
-  }
-
-  /** An overrun only follows unread messages, so it counts as news too. */
-  take(): boolean {
-    const MAX_READS = 4096;
-    let found = false;
-    for (let reads = 0, failures = 0; reads < MAX_READS && failures < 2; reads++) {
-      if (libc.recv(this.fd, inbox, inbox.length, MSG_DONTWAIT) < 0) failures++;
-      else found = true;
-    }
-    return found;
-  }
-
-  close(): void {
-    libc.close(this.fd);
-  }
+    check(libc.bind(opened, address, address.byteLength), "subscribe to netlink");
+    // An overrun only follows unread messages, which are news enough. As an error it would close the socket.
+    setOption(opened, SOL_NETLINK, NETLINK_NO_ENOBUFS, 1);
+    return opened;
+  });
+  // Bun takes a descriptor here, which it then owns. Its typings have the options, but not the overload.
+  const options: Bun.FdSocketOptions = { fd, socket: { data: onNews } };
+  const socket = Bun.connect(options as unknown as Bun.UnixSocketOptions);
+  return () => void socket.then((opened) => opened.terminate());
 }

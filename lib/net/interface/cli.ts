@@ -74,9 +74,14 @@ function showCommands(router: Router): Command[] {
   const interfaces = router.get(Interfaces);
   const { arcs, threadCount } = router.graph;
   const chosen = repeated(optional(interfaces.value));
+  const current = (named: readonly Interface[]): readonly Interface[] => {
+    const shown = chosenOrAll(interfaces, named);
+    for (const hardware of new Set(shown.map((each) => each.hardware))) hardware.device?.refresh?.();
+    return shown;
+  };
   const hardwareRow = (each: Interface): HardwareRow => {
     const { device, mac, hasLink } = each.hardware;
-    const txQueueCount = device?.txQueueCount ?? 0;
+    const txQueueCount = device?.txFds?.length ?? 0;
     const threads = Array.from({ length: threadCount }, (_, thread) => thread);
     return {
       name: each.name,
@@ -100,10 +105,10 @@ function showCommands(router: Router): Command[] {
       summary: "Show the state, MTU and counters of interfaces.",
       args: { chosen, verbose: flag("verbose", "accepted as in VPP; the table is the same") },
       data: ({ chosen }) =>
-        chosenOrAll(interfaces, chosen).map((each) => ({
+        current(chosen).map((each) => ({
           name: each.name,
           index: each.index,
-          state: each.isAdminUp ? "up" : "down",
+          state: each.isAdminUp && !each.hardware.isGone ? "up" : "down",
           mtu: [each.packetMtu, each.mtu.ip4, each.mtu.ip6, each.mtu.mpls],
           counters: Object.fromEntries(interfaces.countersOf(each).map((count, i) => [COUNTER_NAMES[i], count])),
         })),
@@ -112,8 +117,7 @@ function showCommands(router: Router): Command[] {
     show("show hardware-interfaces", {
       summary: "Show the devices behind interfaces.",
       args: { chosen, level: optional(choice({ brief: "no details", verbose: "all details", detail: "all details" })) },
-      data: ({ chosen }) =>
-        [...new Set(chosenOrAll(interfaces, chosen).map((each) => each.parent ?? each))].map(hardwareRow),
+      data: ({ chosen }) => [...new Set(current(chosen).map((each) => each.parent ?? each))].map(hardwareRow),
       text: (rows, { level }) => hardwareLines(rows, level === "brief"),
     }),
     show("show interface features", {

@@ -17,11 +17,12 @@ export const interfaceFeature = defineFeature({
   init(router) {
     const interfaces = router.provide(new Interfaces(router.graph));
     router.provide(new InterfaceNames((index) => interfaces.at(index)));
-    router.provide(new RxQueues(router.graph, interfaces));
+    const queues = router.provide(new RxQueues(router.graph, interfaces));
+    router.runningConfig.add("interface settings", () => queues.runningConfig());
     router.cli.add([...interfaceCommands(router), ...queueCommands(router)]);
     router.onStop(() => {
       const devices = interfaces.all().filter(({ parent, hardware }) => !parent && hardware.device?.close);
-      for (const each of devices) router.get(RxQueues).removeAll(each);
+      for (const each of devices) queues.removeAll(each);
       interfaces.closeDevices(devices);
     });
   },

@@ -10,12 +10,14 @@ export interface Device {
   readonly txNode: InternalNode;
   /** The buffer flags PARTIAL_CHECKSUM and GSO, where the device can take them. Output resolves the others. */
   readonly offloads: number;
-  /** Any thread may transmit: thread N uses queue N modulo this. Undefined for a device with no queues. */
-  readonly txQueueCount?: number;
+  /** A descriptor for each transmit queue. Any thread may transmit: thread N uses queue N modulo their number. */
+  readonly txFds?: readonly number[];
+  /** The MTU until one is set, where the link has no limit of its own. */
+  readonly defaultMtu?: number;
   /** Lines for `show hardware-interfaces`. */
   describe?(): string[];
-  /** Brings counters that the kernel keeps up to date, before they are shown or cleared. */
-  collectCounters?(): void;
+  /** Brings what the kernel keeps, such as counters and the link, up to date before it is shown or cleared. */
+  refresh?(): void;
   /** Frees the device. No thread uses it any more. */
   close?(): void;
 }
@@ -33,6 +35,8 @@ export interface Hardware {
   mac: Mac | undefined;
   /** Whether the device has a carrier. */
   hasLink: boolean;
+  /** The device has vanished, so the interface is down whatever its configured state. */
+  isGone?: boolean;
   /** The largest IP packet that the link carries. */
   linkMtu: number;
 }
@@ -66,7 +70,8 @@ export class Interface {
 
   /** The MTU that was set, or the parent's, or the link's; and never more than the link carries. */
   get packetMtu(): number {
-    const inherited = this.parent?.packetMtu ?? (this.hardware.linkMtu < MAX_MTU ? MAX_MTU : DEFAULT_MTU);
+    const { linkMtu, device } = this.hardware;
+    const inherited = this.parent?.packetMtu ?? (linkMtu < MAX_MTU ? MAX_MTU : (device?.defaultMtu ?? DEFAULT_MTU));
     return Math.min(this.mtu.packet || inherited, this.linkMtu);
   }
 

@@ -5,6 +5,7 @@ import type { Graph } from "../../graph/graph.ts";
 import { MAX_INTERFACES } from "../../graph/limits.ts";
 import type { ColumnsOf } from "../../graph/shared.ts";
 import { Emitter } from "../../runtime/emitter.ts";
+import { NO_DESCRIPTOR } from "../../system/libc.ts";
 import { randomBytes } from "../../system/random.ts";
 import { IndexPool } from "../../tables/index-pool.ts";
 import { quoted, UserError } from "../../text/errors.ts";
@@ -150,6 +151,12 @@ export class Interfaces {
     this.publish(target);
   }
 
+  /** For drivers. The interface keeps its configuration until it is deleted. */
+  setGone(target: Interface): void {
+    target.hardware.isGone = true;
+    this.setLink(target, false);
+  }
+
   setMac(target: Interface, mac: Mac): void {
     if (target.parent) throw new UserError(`${target.name} has the address of ${target.parent.name}`);
     if (target.hardware.mac === undefined) throw new UserError(`${target.name} is not an Ethernet interface`);
@@ -166,7 +173,7 @@ export class Interfaces {
 
   /** Summed over the threads, in the order of COUNTER_NAMES. */
   countersOf(target: Interface): number[] {
-    if (!target.parent) target.hardware.device?.collectCounters?.();
+    if (!target.parent) target.hardware.device?.refresh?.();
     const rows = this.graph.rows(interfaceTables);
     return COUNTER_NAMES.map((_, i) =>
       rows.reduce((sum, { counters }) => sum + counters[target.index * COUNTERS + i], 0),
@@ -179,7 +186,7 @@ export class Interfaces {
   }
 
   clearCounters(targets: readonly Interface[]): void {
-    for (const { hardware } of targets) hardware.device?.collectCounters?.();
+    for (const { hardware } of targets) hardware.device?.refresh?.();
     this.graph.barrier(() => {
       for (const { counters } of this.graph.rows(interfaceTables)) {
         for (const { index } of targets) counters.fill(0, index * COUNTERS, (index + 1) * COUNTERS);
@@ -194,6 +201,9 @@ export class Interfaces {
     this.byName.set(added.name, added);
     for (const { counters } of this.graph.rows(interfaceTables))
       counters.fill(0, index * COUNTERS, (index + 1) * COUNTERS);
+    const txFds = hardware.device?.txFds ?? [];
+    for (const [thread, { txFd }] of this.graph.rows(interfaceTables).entries())
+      txFd[index] = txFds[thread % txFds.length] ?? NO_DESCRIPTOR;
     columns.hardware[index] = (added.parent ?? added).index;
     columns.outputNode[index] = hardware.nodes[0]?.index ?? 0;
     columns.txNode[index] = hardware.nodes[1]?.index ?? 0;

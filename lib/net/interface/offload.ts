@@ -13,7 +13,8 @@ import * as transport from "../../wire/transport.ts";
  */
 export const MIN_SEGMENT_BYTES = 8;
 
-function isTcp(buffer: number): boolean {
+/** For a packet with PARTIAL_CHECKSUM. */
+export function isTcp(buffer: number): boolean {
   return meta.checksumOffset[buffer] === transport.TCP_CHECKSUM;
 }
 

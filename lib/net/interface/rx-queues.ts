@@ -2,10 +2,13 @@
 import type { Graph } from "../../graph/graph.ts";
 import type { InputNode } from "../../graph/node.ts";
 import type { ColumnsOf } from "../../graph/shared.ts";
+import { NO_DESCRIPTOR } from "../../system/libc.ts";
 import { UserError } from "../../text/errors.ts";
 import type { Interface } from "./interface.ts";
 import type { Interfaces } from "./interfaces.ts";
 import { interfaceTables, RX_MODES, type RxMode } from "./tables.ts";
+
+const DEFAULT_RX_MODE: RxMode = "interrupt";
 
 export interface RxQueue {
   /** The queue's slot in the shared tables. Drivers index their own columns by it. */
@@ -16,6 +19,8 @@ export interface RxQueue {
   readonly node: InputNode;
   readonly fd: number;
   thread: number;
+  /** The thread was chosen by a command, and not by turn. */
+  isPinned: boolean;
   mode: RxMode;
 }
 
@@ -50,10 +55,11 @@ export class RxQueues {
   }
 
   /** Places a queue on the next worker in turn. `prepare` fills the driver's own columns before any thread looks. */
-  add(owner: Interface, node: InputNode, fd: number, mode: RxMode, prepare?: (id: number) => void): RxQueue {
+  add(owner: Interface, node: InputNode, fd: number, prepare?: (id: number) => void): RxQueue {
     const workers = this.graph.threadCount - 1;
     const thread = workers === 0 ? 0 : 1 + (this.placed++ % workers);
-    const queue = { id: this.graph.watches.take(), owner, number: this.of(owner).length, node, fd, thread, mode };
+    const [id, number] = [this.graph.watches.take(), this.of(owner).length];
+    const queue: RxQueue = { id, owner, number, node, fd, thread, isPinned: false, mode: DEFAULT_RX_MODE };
     this.byInterface.set(owner, [...this.of(owner), queue]);
     prepare?.(queue.id);
     this.graph.reconfigure(() => this.attach(queue));
@@ -66,6 +72,7 @@ export class RxQueues {
     }
     this.graph.reconfigure(() => {
       this.graph.unwatch(queue.thread, queue.fd);
+      queue.isPinned ||= changes.thread !== undefined;
       this.attach(Object.assign(queue, changes));
     });
   }
@@ -83,12 +90,25 @@ export class RxQueues {
     });
   }
 
-  private attach({ id, owner, node, fd, thread, mode }: RxQueue): void {
+  *runningConfig(): Generator<string> {
+    const sorted = this.all().sort((a, b) => a.owner.name.localeCompare(b.owner.name, "en"));
+    for (const { owner, number, thread, isPinned, mode } of sorted) {
+      const queue = `${owner.name} queue ${number}`;
+      if (isPinned) yield `set interface rx-placement ${queue} ${thread === 0 ? "main" : `worker ${thread - 1}`}`;
+      if (mode !== DEFAULT_RX_MODE) yield `set interface rx-mode ${queue} ${mode}`;
+    }
+  }
+
+  private attach({ id, owner, number, node, fd, thread, mode }: RxQueue): void {
+    // A dry run opens no devices, and its queues are only there to be configured.
+    if (fd === NO_DESCRIPTOR) return;
     const { columns } = this;
     columns.queueNode[id] = this.graph.nodes.named(node.name).index + 1;
     columns.queueThread[id] = thread;
     columns.queueMode[id] = RX_MODES.indexOf(mode);
     columns.queueInterface[id] = owner.index;
+    columns.queueNumber[id] = number;
+    columns.queueIsEthernet[id] = Number(owner.hardware.mac !== undefined);
     columns.queueFd[id] = fd;
     this.graph.watch(thread, fd, id, node.name);
   }

@@ -47,6 +47,8 @@ export const interfaceTables = defineTables("interfaces", () => ({
   macHigh: column(Int32Array, MAX_INTERFACES),
   macLow: column(Int32Array, MAX_INTERFACES),
   counters: counters(MAX_INTERFACES * COUNTERS),
+  /** For Linux devices: the descriptor that each thread transmits on. */
+  txFd: column(Int32Array, MAX_INTERFACES, { perThread: true }),
 
   // By receive queue, which is also its watch.
   /** The input node plus one, or zero for a queue that is not in use. */
@@ -55,6 +57,8 @@ export const interfaceTables = defineTables("interfaces", () => ({
   /** An index into RX_MODES. */
   queueMode: column(Uint8Array, MAX_WATCHES),
   queueInterface: column(Int32Array, MAX_WATCHES),
+  queueNumber: column(Int32Array, MAX_WATCHES),
+  queueIsEthernet: column(Uint8Array, MAX_WATCHES),
   queueFd: column(Int32Array, MAX_WATCHES),
 }));
 
