@@ -1,5 +1,6 @@
 import { packetDrivers } from "../drivers/af-packet/index.ts";
 import { loopbackDriver } from "../drivers/loopback/index.ts";
+import { pgDriver } from "../drivers/pg/index.ts";
 import { tapDriver } from "../drivers/tap/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
 import { ethernetFeature } from "../net/ethernet/index.ts";
@@ -17,4 +18,5 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   tapDriver,
   ...packetDrivers,
   handoffFeature,
+  pgDriver,
 ];

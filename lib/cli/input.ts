@@ -59,9 +59,9 @@ export class Input {
   readonly partial: string | undefined;
   readonly suggestions: Suggestion[] = [];
 
-  constructor(line: string, partial?: string) {
+  constructor(line: string, partial?: string, words: readonly Word[] = splitWords(line)) {
     this.line = line;
-    this.words = splitWords(line);
+    this.words = words;
     this.partial = partial;
   }
 

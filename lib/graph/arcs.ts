@@ -78,6 +78,11 @@ export class FeatureArcs {
     Atomics.store(cursorsOf(this.columns, this.catalog, arc), interfaceIndex, cursor);
   }
 
+  /** A cursor from which a packet goes straight to the arc's end. */
+  endCursor(arc: Arc): number {
+    return this.intern([arc.end]);
+  }
+
   clear(interfaceIndex: number): void {
     this.enabled.delete(interfaceIndex);
     for (const arc of this.all) cursorsOf(this.columns, this.catalog, arc)[interfaceIndex] = NO_FEATURES;

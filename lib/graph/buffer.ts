@@ -77,6 +77,8 @@ export const LOCAL_ORIGIN = 1 << 3;
 export const LINK_MULTICAST = 1 << 4;
 /** Its source address is good on its own link alone. */
 export const LINK_SCOPE = 1 << 5;
+/** Its driver found its headers, and set `l2Start`, `l3Start` and `l4Start`. */
+export const HEADER_OFFSETS = 1 << 16;
 
 /** Where packets begin in an empty buffer. */
 export function dataStart(buffer: number): number {

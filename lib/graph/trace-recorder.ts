@@ -44,6 +44,11 @@ export class TraceRecorder {
     this.clock = clock;
   }
 
+  /** Whether an input node's next packets may be traced, and so need what only its trace shows. */
+  isWanted(node: number): boolean {
+    return this.columns.wanted[node] !== 0;
+  }
+
   /** Starts a trace on as many of an input node's packets as were asked for. */
   mark(node: number, buffers: Int32Array, count: number): void {
     const { wanted, numbers } = this.columns;

@@ -1,0 +1,35 @@
+/** Sending packets straight to a node, with the metadata that the nodes before it would have left. */
+import { endOf, meta } from "../../graph/buffer.ts";
+import type { GraphThread } from "../../graph/thread.ts";
+import { view } from "../../system/arena.ts";
+import { findUpperLayer, UpperLayer } from "../../wire/ip.ts";
+import type { Entry } from "./tables.ts";
+
+interface InjectionErrors {
+  readonly unfit: number;
+  readonly injected: number;
+}
+
+export function createInjector(thread: GraphThread, errors: InjectionErrors): (entry: Entry, count: number) => void {
+  const { frame } = thread;
+  const upper = new UpperLayer();
+  return (entry, count) => {
+    for (let i = 0; i < count; i++) {
+      const buffer = frame.buffers[i];
+      const start = meta.start[buffer];
+      meta.txInterface[buffer] = entry.txInterface;
+      meta.fib[buffer] = 0;
+      meta.adjacency[buffer] = 0;
+      meta.flowHash[buffer] = 0;
+      meta.arcCursor[buffer] = entry.arcCursor;
+      meta.l2Start[buffer] = start;
+      meta.l3Start[buffer] = start;
+      meta.l4Start[buffer] =
+        !entry.hasEthernet && findUpperLayer(view, start, endOf(buffer), upper) ? upper.start : start;
+      meta.argument0[buffer] = 0;
+      meta.argument1[buffer] = 0;
+      frame.blame(buffer, errors.injected);
+      frame.targets[i] = entry.node;
+    }
+  };
+}
