@@ -37,7 +37,21 @@ class CtlCommand extends Command {
   }
 }
 
-const COMMANDS = [RunCommand, CtlCommand];
+class CheckCommand extends Command {
+  static override paths = [["check"]];
+  static override usage = Command.Usage({
+    description: "Check start-up files and scripts, without root and without touching a device.",
+    examples: [["A start-up file, with the script that it runs", "$0 check /etc/vpp/startup.conf"]],
+  });
+  files = Option.Rest({ name: "file", required: 1 });
+
+  async execute(): Promise<number> {
+    const { check } = await import("./check.ts");
+    return check(this.files);
+  }
+}
+
+const COMMANDS = [RunCommand, CtlCommand, CheckCommand];
 
 function parse(cli: Cli, argv: string[]): Command {
   try {

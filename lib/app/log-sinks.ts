@@ -6,7 +6,7 @@ import type { Router } from "../runtime/router.ts";
 import { type Placed, unixSection } from "../runtime/unix.ts";
 import { syslog } from "../system/libc.ts";
 import { quoted, reasonOf, UserError } from "../text/errors.ts";
-import { printable } from "../text/format.ts";
+import { oneLine } from "../text/format.ts";
 
 function openLogFile({ value: path, place }: Placed): number {
   const { O_WRONLY, O_CREAT, O_APPEND, O_NONBLOCK } = constants;
@@ -34,7 +34,9 @@ function logToFile(router: Router, file: Placed): void {
     }
   };
   router.log.sinks.push((entry) => append(formatEntry(entry)));
-  router.commandRun.on((line) => append(`${formatTime(router.unixSeconds())} ${printable(line.replace(/\n/g, " "))}`));
+  router.commandRun.on((line) =>
+    append(`${formatTime(router.unixSeconds())} ${oneLine(line().replace(/\s*\n\s*/g, " "))}`),
+  );
   process.on("SIGHUP", () => {
     try {
       const old = fd;

@@ -1,6 +1,6 @@
 /** The router as a process: its sockets and files, its start-up script, and how it ends. */
-import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { locate } from "../cli/script.ts";
 import { Session } from "../cli/session.ts";
 import { SOCKET_NAME } from "../cli/socket/address.ts";
@@ -10,10 +10,10 @@ import { Router } from "../runtime/router.ts";
 import { type Placed, runtimePath, type UnixSettings, unixSection } from "../runtime/unix.ts";
 import { CliServer } from "../shell/server/server.ts";
 import { monotonicSeconds, SystemClock } from "../system/clock.ts";
-import { explain, messageOf, quoted, reasonOf, UserError } from "../text/errors.ts";
-import { readTextFile } from "../text/files.ts";
+import { explain, quoted, reasonOf, UserError } from "../text/errors.ts";
 import { BUILT_IN_FEATURES } from "./features.ts";
 import { attachLogSinks } from "./log-sinks.ts";
+import { findStartupScript } from "./startup-script.ts";
 import { WorkerHost } from "./worker-host.ts";
 
 /** Clients see the configuration whole, unless the start-up script takes longer than this. */
@@ -74,7 +74,7 @@ export class Service {
 
   private async start(): Promise<void> {
     const { router, unix } = this;
-    const script = unix.script && this.findScript(unix.script);
+    const script = findStartupScript(unix, this.options.startupFile);
     const ready = Promise.withResolvers<void>();
     attachLogSinks(router, (line) => this.showLog(line));
     // A second router with the same socket must fail before it touches any device.
@@ -104,33 +104,13 @@ export class Service {
     this.router.onStop(() => rmSync(path, { force: true }));
   }
 
-  private findScript({ value, place }: Placed): string {
-    const path = startupScriptPath(value, this.options.startupFile, this.unix);
-    try {
-      readTextFile(path);
-    } catch (error) {
-      throw locate(error, place);
-    }
-    return path;
-  }
-
   /** As in VPP, a failing line leaves the router up, with the lines before it in force. */
   private async runScript(path: string): Promise<void> {
     const log = this.router.log.logger("startup-config");
     const session = new Session({ write: (text) => void process.stdout.write(text) });
     this.router.onStop(() => session.interrupt());
-    try {
-      await this.router.cli.runScript(session, path);
-    } catch (error) {
-      if (!(error instanceof UserError)) this.router.reportFault(error);
-      log("error", error instanceof UserError ? explain(error) : messageOf(error));
-    }
+    const failure = await this.router.cli.submitScript(session, path);
+    if (failure) log("error", explain(failure));
     if (session.isEnded) this.exitStatus.resolve(0);
   }
-}
-
-/** A relative name is looked for beside the start-up file, in the working folder, and in the runtime folder. */
-export function startupScriptPath(name: string, startupFile: string | undefined, unix: UnixSettings): string {
-  const folders = [dirname(startupFile ?? "."), ".", unix.runtimeDir];
-  return folders.map((folder) => resolve(folder, name)).find((path) => existsSync(path)) ?? name;
 }

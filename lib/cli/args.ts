@@ -74,7 +74,12 @@ class Reading<A extends Args> {
   readOne(mayShorten: boolean): boolean {
     const { input } = this;
     const open = this.entries.filter(({ arg, found }) => found.length < (arg.repeats ? MAX_REPEATS : 1));
-    input.offer(() => open.flatMap(({ arg }) => arg.keywords.slice(0, 1).map((text) => ({ text, help: arg.help }))));
+    input.offer((partial) =>
+      open.flatMap(({ arg: { keywords, help } }) => {
+        const text = keywords.find((keyword) => keyword.startsWith(partial));
+        return text === undefined ? [] : [{ text, help }];
+      }),
+    );
     const next = input.peekBare();
     let entry = open.find(({ arg }) => next !== undefined && arg.keywords.includes(next));
     if (!entry && this.readPlainValue(open)) return true;

@@ -56,7 +56,7 @@ export function builtinCommands(cli: Cli): Command[] {
     }),
     command("quit", {
       summary: "End this session.",
-      aliases: ["q"],
+      aliases: ["q", "exit"],
       run(_, session) {
         session.isEnded = true;
       },

@@ -23,7 +23,7 @@ export interface Command<A extends Args = Args> extends Declaration<A> {
   readonly args: A;
   run(args: Parsed<A>, session: Session): Output | undefined | Promise<Output | undefined>;
   /** For `show` commands: the facts behind the text, as plain data in which lists may be generators. */
-  data?(args: Parsed<A>): unknown;
+  data?(args: Parsed<A>, session: Session): unknown;
 }
 
 type NoArgs = Readonly<Record<never, never>>;
@@ -39,13 +39,16 @@ export function command<A extends Args = NoArgs>(path: string, declaration: Decl
 }
 
 interface Report<A extends Args, D> {
-  data(args: Parsed<A>): D;
+  data(args: Parsed<A>, session: Session): D;
   text(data: D, args: Parsed<A>): Output;
 }
 
 /** A command that only reads. It gathers its facts first, and lays them out as a second step. */
 export function show<D, A extends Args = NoArgs>(path: string, report: Declaration<A> & Report<A, D>): Command {
-  return command(path, { ...report, run: (args: Parsed<A>) => report.text(report.data(args), args) });
+  return command(path, {
+    ...report,
+    run: (args: Parsed<A>, session: Session) => report.text(report.data(args, session), args),
+  });
 }
 
 export function usageLine({ path, args }: Command): string {

@@ -1,36 +1,60 @@
 /** `?`, `help` and completion. */
-import { UserError } from "../text/errors.ts";
+
+import { explain, UserError } from "../text/errors.ts";
 import { left } from "../text/format.ts";
 import { asArg, parseArgs } from "./args.ts";
 import { type Command, usageLine } from "./command.ts";
+import { parseFilter } from "./filters.ts";
 import { Input, type Suggestion } from "./input.ts";
+import { segmentsOf } from "./line.ts";
 import type { Branch } from "./tree.ts";
 
 export interface Completion {
   /** The offset of the word that is being completed. */
   readonly start: number;
   readonly suggestions: readonly Suggestion[];
-  /** Whether the words before that one are a whole command already. */
-  readonly isComplete: boolean;
+  /** Why the words before that one are no whole command, or undefined if they are. */
+  readonly problem: string | undefined;
 }
 
-/** What may stand at the end of `line`. It runs the real parser, which offers what it would take next. */
-export function complete(root: Branch, line: string): Completion {
-  let start = line.length;
-  while (start > 0 && !/[\s{}]/.test(line[start - 1])) start--;
-  const partial = line.slice(start);
-  const input = new Input(line.slice(0, start), partial);
+/** Runs the real parser on the last segment of a line, which offers what it would take next. */
+function offerNext(root: Branch, input: Input, isFilter: boolean): void {
+  if (isFilter) return void parseFilter(input);
   const branch = root.descend(input);
   input.offer(() => [...branch.children].map(([text, child]) => ({ text, help: child.help })));
-  let isComplete = false;
+  if (!branch.command) throw branch.unknownWord(input);
+  parseArgs(branch.command.args, input);
+  if (branch.command.data) input.offer(() => [{ text: "|", help: "filter the output", isPlaceholder: true }]);
+}
+
+/** What may stand at the end of `line`. `expand` replaces variables. */
+export function complete(
+  root: Branch,
+  line: string,
+  directory = ".",
+  expand = (text: string): string => text,
+): Completion {
+  let start = line.length;
+  while (start > 0 && !/[\s{}]/.test(line[start - 1])) start--;
+  if (line[start] === "|") start++;
+  const partial = line.slice(start);
+  let input: Input | undefined;
+  let problem: string | undefined;
   try {
-    if (branch.command) isComplete = parseArgs(branch.command.args, input) !== undefined;
+    const segments = segmentsOf(root, expand(line.slice(0, start)), partial);
+    input = segments[segments.length - 1];
+    input.directory = directory;
+    offerNext(root, input, segments.length > 1);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
+    problem = explain(error);
   }
-  const matches = input.suggestions.filter(({ text, isPlaceholder }) => isPlaceholder || text.startsWith(partial));
+  const offered = input?.suggestions ?? [];
+  const matches = offered.filter(
+    ({ text, isPlaceholder }) => (isPlaceholder && text !== "|") || text.startsWith(partial),
+  );
   const unique = new Map(matches.toReversed().map((suggestion) => [suggestion.text, suggestion]));
-  return { start, suggestions: [...unique.values()].sort((a, b) => (a.text < b.text ? -1 : 1)), isComplete };
+  return { start, suggestions: [...unique.values()].sort((a, b) => (a.text < b.text ? -1 : 1)), problem };
 }
 
 const PATH_WIDTH = 40;
@@ -63,7 +87,7 @@ export function helpOn(root: Branch, line: string): string[] {
     return [...(branch.command ? commandHelp(branch.command) : []), ...children.map(childRow)];
   }
   if (!branch.command) throw branch.unknownWord(input);
-  const { suggestions, isComplete } = complete(root, `${line} `);
-  const next = [...suggestions, ...(isComplete ? [{ text: "<cr>", help: "run the command" }] : [])];
+  const { suggestions, problem } = complete(root, `${line} `);
+  const next = [...suggestions, ...(problem === undefined ? [{ text: "<cr>", help: "run the command" }] : [])];
   return next.length > 0 ? next.map(({ text, help }) => row(text, help)) : commandHelp(branch.command);
 }

@@ -1,5 +1,6 @@
 /** A command line as words, and a parser's position in it. */
 import { quoted, UserError } from "../text/errors.ts";
+import { escaped } from "../text/format.ts";
 
 export interface Word {
   readonly text: string;
@@ -34,21 +35,26 @@ const WORD = new RegExp(String.raw`(${QUOTED})|[{}]|[^\s{}]+`, "g");
 
 function unquote(text: string): string {
   const decode = (_: string, code: string | undefined, plain: string): string =>
-    code === undefined ? plain : String.fromCharCode(parseInt(code, 16));
-  return text.slice(1, -1).replace(/\\(?:x([0-9a-fA-F]{2})|(.))/g, decode);
+    code === undefined ? plain : String.fromCharCode(parseInt(code.slice(1), 16));
+  return text.slice(1, -1).replace(/\\(?:(x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4})|(.))/g, decode);
 }
+
+/** What would not come back from a file as it was, or would be taken for a variable. */
+const NEEDS_ESCAPE = /[\p{Cc}\p{Cs}$\u200b\u2028-\u202e\u2066-\u2069\ufeff]/gu;
 
 /** The inverse of reading a word: any text, in a form that a script can hold. */
 export function asWord(text: string): string {
   if (/^[\w./:@+=,-]+$/.test(text)) return text;
-  const encode = (character: string): string => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`;
-  return `"${text.replace(/["\\]/g, "\\$&").replace(/[\p{Cc}$]/gu, encode)}"`;
+  return `"${text.replace(/["\\]/g, "\\$&").replace(NEEDS_ESCAPE, escaped)}"`;
 }
 
 export function splitWords(line: string): Word[] {
-  return Array.from(line.matchAll(WORD), ({ 0: text, 1: inQuotes, index: start }) =>
-    inQuotes === undefined ? { text, start, isQuoted: false } : { text: unquote(text), start, isQuoted: true },
-  );
+  const words: Word[] = [];
+  for (let match = WORD.exec(line); match; match = WORD.exec(line)) {
+    const isQuoted = match[1] !== undefined;
+    words.push({ text: isQuoted ? unquote(match[0]) : match[0], start: match.index, isQuoted });
+  }
+  return words;
 }
 
 export class Input {
@@ -58,6 +64,8 @@ export class Input {
   /** Set while completing: the start of the word at the cursor, which `words` leaves out. */
   readonly partial: string | undefined;
   readonly suggestions: Suggestion[] = [];
+  /** Where the relative file names that completion offers start. */
+  directory = ".";
 
   constructor(line: string, partial?: string, words: readonly Word[] = splitWords(line)) {
     this.line = line;

@@ -11,8 +11,12 @@ export interface ScriptCommand {
 }
 
 const COMMENT_START = /^\s*comment(?![^\s{])/;
-/** A `#` that starts a word, outside quotes. */
-const REMARK = /^((?:[^"#]|"(?:[^"\\]|\\.)*"|(?<=\S)#)*)(?<!\S)#.*$/;
+
+/** A remark starts at a `#` that starts a word, outside quotes. */
+function withoutRemark(line: string): string {
+  if (!line.includes("#")) return line;
+  return line.slice(0, splitWords(line).find(({ text, isQuoted }) => !isQuoted && text.startsWith("#"))?.start);
+}
 
 export function isComment(command: string): boolean {
   return COMMENT_START.test(command);
@@ -45,7 +49,7 @@ export class CommandAssembler {
     }
     // In a comment, quotes and `#` are prose.
     const isProse = isComment(this.lines[0] ?? rawLine);
-    const line = (isProse || !rawLine.includes("#") ? rawLine : rawLine.replace(REMARK, "$1")).trimEnd();
+    const line = (isProse ? rawLine : withoutRemark(rawLine)).trimEnd();
     const continues = line.endsWith("\\") || (line === "" && rawLine.includes("#") && this.isOpen);
     if (/[{}]/.test(line)) {
       for (const { text, isQuoted } of splitWords(isProse ? line.replaceAll('"', " ") : line)) {
@@ -76,18 +80,23 @@ export class CommandAssembler {
   }
 }
 
-/** The commands of a text, one by one. `place` says where a line is, for errors. */
-export function* commandsOf(text: string, place: (line: number) => string | undefined): Generator<ScriptCommand> {
+/** The commands of a text, one by one, each with how much of the text is done. `place` names a line, for errors. */
+export function* commandsOf(
+  text: string,
+  place: (line: number) => string | undefined,
+): Generator<ScriptCommand & { readonly fraction: number }> {
   const assembler = new CommandAssembler();
   let firstLine = 1;
   try {
-    for (const line of text.split("\n")) {
+    for (let start = 0, end = 0; start < text.length; start = end + 1) {
+      end = text.indexOf("\n", start);
+      if (end < 0) end = text.length;
       firstLine = assembler.firstLine;
-      const command = assembler.push(line);
-      if (command) yield command;
+      const command = assembler.push(text.slice(start, end));
+      if (command) yield { text: command.text, line: command.line, fraction: end / text.length };
     }
     const last = assembler.finish();
-    if (last) yield last;
+    if (last) yield { ...last, fraction: 1 };
   } catch (error) {
     throw locate(error, place(firstLine));
   }

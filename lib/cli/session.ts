@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { dirname, relative, resolve } from "node:path";
+import { UserError } from "../text/errors.ts";
 
 export interface ScreenSize {
   readonly columns: number;
@@ -28,6 +29,12 @@ export interface Preferences {
   readonly historyLimit: number;
 }
 
+/** Listens to a session of `vpp check`, which goes on after a fault and only parses what changes no configuration. */
+export interface Checker {
+  onFault(fault: UserError): void;
+  onScript(path: string): void;
+}
+
 /** Long work lets other sessions, timers and packets in this often. */
 const TURN_MS = 10;
 
@@ -41,6 +48,7 @@ export class Session {
   directory: string = process.cwd();
   /** Makes `show` commands print JSON. */
   wantsJson = false;
+  checker: Checker | undefined;
   readonly variables = new Map<string, string>();
   /** The scripts that are running, outermost first. */
   readonly scripts: string[] = [];
@@ -72,6 +80,18 @@ export class Session {
     const script = this.scripts.at(-1);
     const beside = script && resolve(dirname(script), path);
     return beside && existsSync(beside) ? beside : resolve(this.directory, path);
+  }
+
+  /** How messages name a file: from the session's folder if it lies below it. */
+  nameOf(absolute: string): string {
+    const name = relative(this.directory, absolute);
+    return name.startsWith("..") || this.directory === "/" ? absolute : name;
+  }
+
+  /** Ends the running command and its scripts, unless a checker wants to hear of every fault. */
+  fail(error: unknown): void {
+    if (!this.checker || !(error instanceof UserError)) throw error;
+    this.checker.onFault(error);
   }
 
   /** Long work calls this between steps. Anything in the router may have changed when it returns. */

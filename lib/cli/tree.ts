@@ -47,11 +47,17 @@ export class Branch {
 
   /** The error for input that leads no further than this branch, and is no command. */
   unknownWord(input: Input): InputError {
-    const word = input.peekBare();
-    const candidates = this.candidates(word).map(({ path }) => quoted(path));
     const names = [...this.children.keys()].sort();
-    const hint = candidates.length > 1 ? `it could be ${candidates.join(" or ")}` : didYouMean(word ?? "", names);
-    return input.error(`unknown input ${input.quotedRest()}`, hint ?? `what may follow: ${names.join(", ")}`);
+    const hint = this.nearestChild(input.peekBare()) ?? `what may follow: ${names.join(", ")}`;
+    return input.error(`unknown input ${input.quotedRest()}`, hint);
+  }
+
+  /** A hint that names the next word of a path which `word` may misspell. */
+  nearestChild(word: string | undefined): string | undefined {
+    const candidates = this.candidates(word).map(({ path }) => quoted(path));
+    return candidates.length > 1
+      ? `it could be ${candidates.join(" or ")}`
+      : didYouMean(word ?? "", this.children.keys());
   }
 
   private candidates(word: string | undefined): Branch[] {

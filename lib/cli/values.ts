@@ -1,5 +1,6 @@
 /** The kinds of value that commands take. */
 import { readdirSync } from "node:fs";
+import { resolve } from "node:path";
 import { didYouMean, quoted } from "../text/errors.ts";
 import { parseInteger, parseIntegerList, parseNumber } from "../text/numbers.ts";
 import { type Family, type IpAddress, type IpPrefix, parseAddress, parsePrefix } from "../wire/address.ts";
@@ -26,7 +27,7 @@ export interface WordKind<T> {
   /** A noun phrase that completes "expected ...". */
   readonly help: string;
   parse(text: string): T | undefined;
-  suggest?(partial: string): Iterable<string>;
+  suggest?(partial: string, directory: string): Iterable<string>;
 }
 
 /** A value of one word. */
@@ -36,7 +37,7 @@ export function word<T>({ label, help, parse, suggest }: WordKind<T>): Value<T> 
     parse(input) {
       input.offer((partial) => [
         { text: label, help, isPlaceholder: true },
-        ...Array.from(suggest?.(partial) ?? [], (text) => ({ text, help })),
+        ...Array.from(suggest?.(partial, input.directory) ?? [], (text) => ({ text, help })),
       ]);
       const next = input.peek();
       const value = next && (next.isQuoted || !/^[{}]$/.test(next.text)) ? parse(next.text) : undefined;
@@ -143,11 +144,12 @@ export const restOfLine: Value<string> = {
   mismatch: (input) => input.expected("<text>"),
 };
 
-function filesStartingWith(partial: string): string[] {
+function filesStartingWith(partial: string, directory: string): string[] {
   const folder = partial.slice(0, partial.lastIndexOf("/") + 1);
   try {
-    const entries = readdirSync(folder || ".", { withFileTypes: true });
-    return entries.map((entry) => `${folder}${entry.name}${entry.isDirectory() ? "/" : ""}`);
+    const entries = readdirSync(resolve(directory, folder), { withFileTypes: true });
+    const shown = entries.filter(({ name }) => !name.startsWith(".") || partial.startsWith(`${folder}.`));
+    return shown.map((entry) => `${folder}${entry.name}${entry.isDirectory() ? "/" : ""}`);
   } catch {
     return [];
   }

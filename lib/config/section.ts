@@ -3,8 +3,10 @@ import { didYouMean, quoted, UserError } from "../text/errors.ts";
 import { parseInteger } from "../text/numbers.ts";
 import type { Item } from "./syntax.ts";
 
-/** What reading found that is worth telling, but no reason to refuse to start. */
+/** What reading found that is worth telling. */
 export interface Remarks {
+  /** Only these are a reason to refuse to start. */
+  readonly faults: UserError[];
   readonly warnings: string[];
   /** VPP's settings that have no effect here. */
   readonly ignored: string[];
@@ -53,9 +55,10 @@ export class Values {
   /** `expected` completes "needs ...". */
   parsed<V>(expected: string, parse: (word: string) => V | undefined): V {
     const item = this.items.at(this.position);
-    const value = item && !item.block ? parse(item.word) : undefined;
+    const word = item && !item.block && item.role !== "key" ? item.word : undefined;
+    const value = word === undefined ? undefined : parse(word);
     if (value === undefined) {
-      const found = item && !item.block ? `, not ${quoted(item.word)}` : "";
+      const found = word === undefined ? "" : `, not ${quoted(word)}`;
       throw new UserError(`${this.path} ${this.key} needs ${expected}${found}`).at(this.place);
     }
     this.position++;
@@ -94,27 +97,45 @@ export class Values {
     const ignoredKeys = new Map(ignored.split(/\s+/).map((key) => [key.replace(/=$/, ""), key.endsWith("=")]));
     const matchKey = (): string | undefined =>
       Object.keys(keys).find((key) => key.split(" ").every((word, i) => this.items[this.position + i]?.word === word));
-    let skippingAfter: Item | undefined;
+    // What follows an unknown or wrong key on its line is taken for its values.
+    let skippedPlace: string | undefined;
     while (this.position < this.items.length) {
       const item = this.items[this.position];
       const key = matchKey();
       this.position += key?.split(" ").length ?? 1;
       if (key !== undefined) {
         this.key = key;
-        keys[key](settings, this);
+        skippedPlace = this.attempt(() => keys[key](settings, this)) ? undefined : item.place;
       } else if (item.word && ignoredKeys.has(item.word)) {
-        this.ignore(item.word);
-        if (ignoredKeys.get(item.word)) this.position++;
-        if (this.items[this.position]?.block) this.position++;
+        this.skipIgnored(item.word, ignoredKeys.get(item.word) === true);
+        skippedPlace = undefined;
       } else {
-        // What follows an unknown key on its line is taken for its values.
-        if (!item.block && item.place !== skippingAfter?.place)
-          this.warn(item, [...Object.keys(keys), ...ignoredKeys.keys()]);
-        skippingAfter = item;
-        continue;
+        if (!item.block && item.place !== skippedPlace) this.warn(item, [...Object.keys(keys), ...ignoredKeys.keys()]);
+        skippedPlace = item.place;
       }
-      skippingAfter = undefined;
     }
+  }
+
+  /** Reads one key's values. Returns whether they were right. */
+  private attempt(read: () => void): boolean {
+    try {
+      read();
+      const left = this.items.at(this.position);
+      if (left?.role !== "value") return true;
+      throw new UserError(`${this.path} ${this.key} needs true or false, not ${quoted(left.word)}`).at(left.place);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      this.remarks.faults.push(error);
+      if (this.items.at(this.position)?.role === "value") this.position++;
+      return false;
+    }
+  }
+
+  private skipIgnored(key: string, takesValue: boolean): void {
+    const role = this.items.at(this.position)?.role;
+    this.ignore(key);
+    if (role === "value" || (takesValue && role !== "key")) this.position++;
+    if (this.items.at(this.position)?.block) this.position++;
   }
 
   private warn({ word, place }: Item, known: string[]): void {

@@ -1,13 +1,22 @@
 /** Finding and reading the start-up configuration. */
+
 import { existsSync } from "node:fs";
 import { UserError } from "../text/errors.ts";
 import { readTextFile } from "../text/files.ts";
+import { isIni, parseIni } from "./ini.ts";
 import { type Item, parseItems } from "./syntax.ts";
 
 export const DEFAULT_STARTUP_FILE = "/etc/vpp/startup.conf";
 
 export function parseStartup(text: string, file: string): Item[] {
-  return parseItems(text, file);
+  return isIni(text) ? parseIni(text, file) : parseItems(text, file);
+}
+
+/** Tells a start-up file from a script by its first words: no command is one word and a brace, but `comment`. */
+export function isStartupText(text: string): boolean {
+  const head = text.slice(0, 1 << 16);
+  const words = head.replace(/(^|\s)#.*/g, " ").replace(/\bcomment\s*\{[^}]*\}/g, " ");
+  return isIni(head) || /^\s*(unix\s|heapsize\s|plugin_path\s|(?!comment)[\w-]+\s*\{)/.test(words);
 }
 
 /** The words of the command line add to the file. With neither, the system's file is read. */

@@ -7,17 +7,19 @@ export interface Item {
   readonly block?: Item[];
   /** "FILE:LINE", or "command line". */
   readonly place: string;
+  /** In an INI file, where a line's key can never be the value of the line before. */
+  readonly role?: "key" | "value";
 }
 
 const MAX_DEPTH = 16;
 const TOKEN = /#.*|[{}]|"[^"]*"|[^\s{}#]+/g;
 
-/** `file` is undefined for the words of the command line. */
-export function parseItems(text: string, file: string | undefined): Item[] {
+/** `source` is a file's name, or else the place of every word. It is undefined for the command line. */
+export function parseItems(text: string, source: string | undefined, isFile = source !== undefined): Item[] {
   const top: Item[] = [];
   const open: Item[] = [];
   for (const [index, line] of text.split("\n").entries()) {
-    const place = file === undefined ? "command line" : `${file}:${index + 1}`;
+    const place = isFile ? `${source}:${index + 1}` : (source ?? "command line");
     for (const word of line.match(TOKEN) ?? []) {
       const siblings = open.at(-1)?.block ?? top;
       if (word === "{") {

@@ -5,6 +5,7 @@ import { didYouMean, quoted } from "../text/errors.ts";
 import type { Feature } from "./feature.ts";
 
 interface Switch {
+  readonly place: string;
   isEnabled?: boolean;
 }
 
@@ -26,7 +27,7 @@ export const pluginsSection = defineSection({
   keys: {
     plugin: (switches, values) => {
       const name = values.word("a name such as ping_plugin.so");
-      switches.set(name, values.block({}, switchKeys));
+      switches.set(name, values.block<Switch>({ place: values.place }, switchKeys));
     },
   },
   ignored: "path= add-path= name-filter= vat-path= vat-name-filter=",
@@ -40,11 +41,11 @@ export function pluginFileName(feature: Feature): string {
 export function enabledFeatures(features: readonly Feature[], config: Config): Feature[] {
   const switches = config.get(pluginsSection);
   const names = ["default", ...features.flatMap((each) => (each.isOptional ? [each.name, pluginFileName(each)] : []))];
-  for (const name of switches.keys()) {
+  for (const [name, { place }] of switches) {
     if (names.includes(name)) continue;
     // The suffix is the same in all of VPP's plugins, and would make any two look alike.
     const hint = didYouMean(name.replace(/_plugin\.so$/, ""), names);
-    if (hint) config.remarks.warnings.push(`unknown plugin ${quoted(name)} (${hint})`);
+    if (hint) config.remarks.warnings.push(`${place}: unknown plugin ${quoted(name)} (${hint})`);
     else config.remarks.ignored.push(`plugins plugin ${name}`);
   }
   return features.filter((feature) => {

@@ -54,8 +54,8 @@ export class Router extends Services {
   /** Set by `vpp check`. Features validate and keep their configuration, but touch no device, socket or file. */
   readonly isDryRun: boolean;
   readonly processes: Process<never>[] = [];
-  /** Each command line as it starts to run, less anything secret. */
-  readonly commandRun = new Emitter<string>();
+  /** Each command as it starts to run. The function gives its line, less anything secret. */
+  readonly commandRun = new Emitter<() => string>();
   /** A fault of ours that did not stop the router. It has been logged. */
   readonly faulted = new Emitter<unknown>();
   private readonly startUnixSeconds: number;
@@ -66,6 +66,7 @@ export class Router extends Services {
     super();
     const sections = features.flatMap((feature) => feature.sections ?? []);
     this.config = new Config(startup, sections);
+    if (!isDryRun) this.config.requireValid();
     this.features = sortByConstraints(enabledFeatures(features, this.config), "init functions");
     this.clock = clock;
     this.host = host;
@@ -84,9 +85,9 @@ export class Router extends Services {
     });
     this.provide(this.graph.nodes);
     this.cli = new Cli({
-      beforeCommand: (line) => {
+      beforeCommand: (loggable) => {
         this.graph.catchUp();
-        this.commandRun.emit(line);
+        this.commandRun.emit(loggable);
       },
       afterCommand: () => this.graph.reclaim(),
       onFault: (error) => this.reportFault(error),

@@ -40,7 +40,7 @@ export class LocalLink implements Link {
   }
 
   async complete(text: string): Promise<Completion> {
-    return this.router.cli.complete(text);
+    return this.router.cli.complete(this.session, text);
   }
 
   interrupt(): void {

@@ -1,4 +1,5 @@
 import { closest, distance } from "fastest-levenshtein";
+import { oneLine } from "./format.ts";
 
 /** A fault in what a person asked for. It is shown in words, never with a stack. */
 export class UserError extends Error {
@@ -15,6 +16,11 @@ export class UserError extends Error {
     this.message = `${place}: ${this.message}`;
     return this;
   }
+
+  /** Blanks whatever the message quotes, which may be a key. */
+  hideInput(): void {
+    this.message = this.message.replace(/`.*'/s, "`...'");
+  }
 }
 
 export function messageOf(error: unknown): string {
@@ -26,11 +32,11 @@ export function explain(error: unknown): string {
   return error instanceof UserError && error.hint ? `${error.message}\n  ${error.hint}` : messageOf(error);
 }
 
-const MAX_QUOTED_LENGTH = 80;
+const MAX_QUOTED_LENGTH = 160;
 
 /** Quotes input as VPP does. */
 export function quoted(text: string): string {
-  return `\`${text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}...` : text}'`;
+  return `\`${oneLine(text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}...` : text)}'`;
 }
 
 /** A hint that names the candidate which `word` most likely misspells, if one is near enough. */

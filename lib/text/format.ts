@@ -34,9 +34,23 @@ export function indent(lines: readonly string[], spaces: number): string[] {
   return lines.map((line) => " ".repeat(spaces) + line);
 }
 
-/** Escapes control characters other than tab and newline, so that text stays text on a terminal or in a log. */
+/** What a terminal obeys rather than shows: the control characters but tab, and those that reorder or break lines. */
+export const CONTROLS: RegExp = /[^\P{Cc}\t]|[\u2028-\u202e\u2066-\u2069]/gu;
+
+/** In the form that a quoted word of the CLI reads back. */
+export function escaped(character: string): string {
+  const code = character.charCodeAt(0);
+  return code < 0x100 ? `\\x${hex(code, 2)}` : `\\u${hex(code, 4)}`;
+}
+
+/** Escapes control characters, so that text stays text on a terminal or in a log. */
+export function oneLine(text: string): string {
+  return text.replace(CONTROLS, escaped);
+}
+
+/** Like `oneLine`, but keeps line ends. */
 export function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\t\n]/gu, (control) => `\\x${hex(control.charCodeAt(0), 2)}`);
+  return text.replace(CONTROLS, (control) => (control === "\n" ? control : escaped(control)));
 }
 
 const CHUNK_LENGTH = 1 << 15;
