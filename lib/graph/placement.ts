@@ -1,5 +1,5 @@
 /** The `cpu` section: how many graph threads there are, and on which cores. */
-import { defineSection } from "../config/section.ts";
+import { defineSection, type Values } from "../config/section.ts";
 import { UserError } from "../text/errors.ts";
 import { formatIntegerList, parseIntegerList } from "../text/numbers.ts";
 import { MAX_THREADS } from "./limits.ts";
@@ -12,6 +12,18 @@ export interface CpuSettings {
 }
 
 const MAX_WORKERS = MAX_THREADS - 1;
+
+/** A space may follow each comma. */
+function readCores(values: Values): number[] {
+  const cores = new Set<number>();
+  let goesOn = true;
+  const parse = (word: string): number[] | undefined => {
+    goesOn = word.endsWith(",");
+    return parseIntegerList(goesOn ? word.slice(0, -1) : word);
+  };
+  while (goesOn) for (const core of values.parsed("a list of cores such as 2-3,8", parse)) cores.add(core);
+  return [...cores].sort((a, b) => a - b);
+}
 
 export const cpuSection = defineSection<CpuSettings>({
   name: "cpu",
@@ -27,11 +39,14 @@ export const cpuSection = defineSection<CpuSettings>({
       cpu.workers = values.integer(0, MAX_WORKERS);
     },
     "corelist-workers": (cpu, values) => {
-      cpu.workerCores = values.parsed("a list of cores such as 2-3,8", parseIntegerList);
+      cpu.workerCores = readCores(values);
+    },
+    "corelist-hqos-threads": (_, values) => {
+      readCores(values);
+      values.ignore("corelist-hqos-threads");
     },
   },
-  ignored:
-    "scheduler-policy= scheduler-priority= thread-prefix= use-pthreads relative coremask-workers= corelist-hqos-threads=",
+  ignored: "scheduler-policy= scheduler-priority= thread-prefix= use-pthreads relative coremask-workers=",
   validate({ workers, workerCores }) {
     if (workers !== undefined && workerCores) throw new UserError("give either workers or corelist-workers, not both");
     if ((workerCores?.length ?? 0) > MAX_WORKERS) throw new UserError(`there can be at most ${MAX_WORKERS} workers`);

@@ -56,7 +56,7 @@ export class HashTable {
   }
 
   get(): number {
-    return this.words[this.offsetOf(this.find())] - 1;
+    return (this.words[this.offsetOf(this.find())] - 1) | 0;
   }
 
   /** Returns false if the table is full. */
@@ -90,7 +90,7 @@ export class HashTable {
   /** Each key, as a view, with its value. It allocates, so it is for the control plane. */
   *entries(): Generator<[Int32Array, number]> {
     for (let at = SLOTS; at < this.offsetOf(this.mask + 1); at += this.slotWords) {
-      if (this.words[at] !== 0) yield [this.words.subarray(at + 1, at + this.slotWords), this.words[at] - 1];
+      if (this.words[at] !== 0) yield [this.words.subarray(at + 1, at + this.slotWords), (this.words[at] - 1) | 0];
     }
   }
 

@@ -1,0 +1,84 @@
+import { afterAll, expect, test } from "bun:test";
+import * as fc from "fast-check";
+import { dataStart, endOf, GSO, initBuffer, meta, PARTIAL_CHECKSUM, packetBytes } from "../../../lib/graph/buffer.ts";
+import { gsoHeaderBytes } from "../../../lib/net/interface/offload.ts";
+import { ACCEPTED, readVirtioHeader, writeVirtioHeader } from "../../../lib/net/interface/virtio-header.ts";
+import { allocateBlock, bytes, freeBlock } from "../../../lib/system/arena.ts";
+import { countingBytes, transportFrame } from "../../support/frames.ts";
+
+const block = allocateBlock(65536);
+afterAll(() => freeBlock(block));
+const buffer = block.offset / 4;
+const ERRORS = { badChecksumOffset: 1, badGso: 2 };
+
+const flow = fc.record({
+  family: fc.constantFrom(4, 6),
+  isTcp: fc.boolean(),
+  tags: fc.constantFrom([], [[0x8100, 5]]),
+  payload: fc.nat(300).map(countingBytes),
+  segmentBytes: fc.constantFrom(0, 100),
+});
+
+/** The header that Linux gives a packet. */
+function headerOf({ family, isTcp }, { l4, checksumOffset, segmentBytes }) {
+  const type = isTcp ? { 4: 1, 6: 4 }[family] : 5;
+  const fields = Uint16Array.of(segmentBytes && l4 + (isTcp ? 20 : 8), segmentBytes, l4, checksumOffset);
+  return Buffer.concat([Buffer.of(1, segmentBytes && type), Buffer.from(fields.buffer)]);
+}
+
+function receive(header, frame, isEthernet = true) {
+  initBuffer(buffer, frame.length, 1);
+  bytes.set(Buffer.concat([header, frame]), dataStart(buffer) - header.length);
+  return readVirtioHeader(dataStart(buffer) - header.length, buffer, isEthernet, ERRORS);
+}
+
+test("offloads come in and go out again unchanged", () => {
+  fc.assert(
+    fc.property(flow, (flow) => {
+      const packet = transportFrame({ ...flow, isPartial: true });
+      const header = headerOf(flow, packet);
+      expect(receive(header, packet.bytes)).toBe(ACCEPTED);
+      expect(meta.flags[buffer]).toBe(PARTIAL_CHECKSUM | (flow.segmentBytes && GSO));
+      expect(meta.l3Start[buffer] - meta.start[buffer]).toBe(packet.l3);
+      bytes.fill(0xee, dataStart(buffer) - header.length, dataStart(buffer));
+      expect(Buffer.from(bytes.subarray(writeVirtioHeader(buffer), endOf(buffer)))).toEqual(
+        Buffer.concat([header, packet.bytes]),
+      );
+    }),
+  );
+});
+
+test("segments that a card merged get the checksum that segmentation starts from", () => {
+  const flow = { family: 4, isTcp: true, payload: countingBytes(300), segmentBytes: 100 };
+  const partial = transportFrame({ ...flow, isPartial: true });
+  expect(receive(headerOf(flow, partial).fill(0, 0, 1), transportFrame(flow).bytes)).toBe(ACCEPTED);
+  expect(Buffer.from(packetBytes(buffer))).toEqual(partial.bytes);
+});
+
+test("inside a tunnel a checksum is finished at once, and GSO is refused", () => {
+  const inner = { family: 4, isTcp: true, payload: countingBytes(300) };
+  const partial = transportFrame({ ...inner, isPartial: true });
+  const outer = transportFrame({ isTcp: false, payload: partial.bytes }).bytes;
+  const offloads = { ...partial, l4: partial.l4 + 42 };
+  expect(receive(headerOf(inner, offloads), outer)).toBe(ACCEPTED);
+  expect([meta.flags[buffer], Buffer.from(packetBytes(buffer).subarray(42))]).toEqual([0, transportFrame(inner).bytes]);
+  expect(receive(headerOf(inner, { ...offloads, segmentBytes: 100 }), outer)).toBe(ERRORS.badGso);
+});
+
+test("whatever the header and the frame say, offload flags point only inside the IP packet", () => {
+  const damage = fc.array(fc.tuple(fc.nat(80), fc.oneof(fc.nat(8), fc.nat(255))), { maxLength: 3 });
+  fc.assert(
+    fc.property(flow, damage, fc.oneof(fc.constant(999), fc.nat(90)), (flow, damage, length) => {
+      const packet = transportFrame({ ...flow, isPartial: true });
+      const both = Buffer.concat([headerOf(flow, packet), packet.bytes.subarray(0, length)]);
+      for (const [at, value] of damage) both[at] = value;
+      if (receive(both.subarray(0, 10), both.subarray(10)) !== ACCEPTED || meta.flags[buffer] === 0) return;
+      const ip = Buffer.from(bytes.subarray(meta.l3Start[buffer], endOf(buffer)));
+      expect(ip[0] >> 4 === 4 ? ip.readUInt16BE(2) : ip.readUInt16BE(4) + 40).toBe(ip.length);
+      expect(gsoHeaderBytes(buffer)).toBeLessThanOrEqual(meta.length[buffer]);
+      expect(meta.l4Start[buffer] + meta.checksumOffset[buffer] + 2).toBeLessThanOrEqual(endOf(buffer));
+      if (meta.flags[buffer] & GSO) expect(meta.segmentBytes[buffer]).toBeGreaterThanOrEqual(8);
+    }),
+    { numRuns: 3000 },
+  );
+});
