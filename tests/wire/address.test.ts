@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { isIPv6, SocketAddress } from "node:net";
+import { isIPv6 } from "node:net";
 import * as fc from "fast-check";
 import * as ip from "../../lib/wire/address.ts";
 import { viewOf } from "../../lib/wire/bytes.ts";
@@ -7,7 +7,6 @@ import { formatMac, isUnicastMac, macBytes, parseMac, readMac } from "../../lib/
 
 /** The URL standard writes IPv6 addresses as RFC 5952 does. */
 const canonical = (text) => new URL(`http://[${text}]`).hostname.slice(1, -1);
-const normalised = (address) => new SocketAddress({ address, family: "ipv6" }).address;
 const sparseIp6 = fc
   .array(fc.oneof(fc.constant(0), fc.nat(0xffff)), { minLength: 8, maxLength: 8 })
   .map((groups) => groups.map((group) => group.toString(16)).join(":"));
@@ -15,9 +14,12 @@ const address = fc.oneof(fc.ipV4(), sparseIp6).map(ip.parseAddress);
 
 test("IPv6 addresses in any spelling print in the canonical one", () => {
   fc.assert(
-    fc.property(fc.oneof(fc.ipV6(), sparseIp6), (text) => {
-      const printed = ip.formatAddress(ip.parseAddress(text.toUpperCase()));
-      expect([printed, normalised(printed)]).toEqual([canonical(printed), normalised(text)]);
+    fc.property(sparseIp6, (text) => {
+      const padded = text.replace(/\w+/g, (group) => group.padStart(4, "0").toUpperCase());
+      const dotted = padded.slice(0, 30) + Buffer.from(padded.slice(30).replace(":", ""), "hex").join(".");
+      for (const spelling of [text, padded, dotted, canonical(text)]) {
+        expect(ip.formatAddress(ip.parseAddress(spelling))).toBe(canonical(text));
+      }
     }),
     { numRuns: 500 },
   );
