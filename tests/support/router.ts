@@ -49,13 +49,14 @@ export class TestRouter {
   faults = [];
   counted = {};
 
-  constructor({ startup = "", features = [] }) {
+  constructor({ startup = "", features = [], isDryRun }) {
     this.wire = new Wire();
     this.router = new Router({
       features: [...BUILT_IN_FEATURES, testDriver(this.wire), ...features],
       startup: parseItems(startup, "startup.conf"),
       clock: this.clock,
       host: new InlineHost(),
+      isDryRun,
     });
     this.router.faulted.on((error) => this.faults.push(error));
     open.add(this);
