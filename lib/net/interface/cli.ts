@@ -58,7 +58,7 @@ function* hardwareLines(rows: readonly HardwareRow[], isBrief: boolean): Generat
     yield "  Link speed: unknown";
     if (rxQueues.length > 0) yield* ["  RX Queues:", "    queue thread         mode"];
     for (const { queue, thread, mode } of rxQueues) {
-      yield `    ${left(queue, 6)}${left(`${threadName(thread)} (${thread})`, 15)}${mode}`;
+      yield `    ${left(queue, 6)}${left(`${thread === 0 ? "main" : threadName(thread)} (${thread})`, 15)}${mode}`;
     }
     if (txQueues.length > 0) yield* ["  TX Queues:", "    queue shared thread(s)"];
     for (const { queue, threads } of txQueues) {
