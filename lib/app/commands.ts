@@ -51,7 +51,43 @@ class CheckCommand extends Command {
   }
 }
 
-const COMMANDS = [RunCommand, CtlCommand, CheckCommand];
+class ApiCommand extends Command {
+  static override paths = [["api"]];
+  static override usage = Command.Usage({
+    description: "Send a message of the binary API, and print the replies as JSON. With none, list the messages.",
+    examples: [
+      ["A dump", "$0 api sw_interface_dump"],
+      ["A request with fields; - reads them from standard input", `$0 api delete_loopback '{"sw_if_index": 1}'`],
+    ],
+  });
+  socket = Option.String("-s,--socket", { description: "The router's API socket" });
+  watch = Option.String("--watch", { description: "Then print each event of this name, until interrupted" });
+  message = Option.String({ required: false });
+  json = Option.String({ required: false });
+
+  async execute(): Promise<void> {
+    const { api } = await import("./api.ts");
+    return api({ socket: this.socket, name: this.message, json: this.json, watch: this.watch });
+  }
+}
+
+class StatsCommand extends Command {
+  static override paths = [["stats"]];
+  static override usage = Command.Usage({
+    description: "Print the statistics of a running router: all, or those whose names match a regular expression.",
+    examples: [["What each interface has received", "$0 stats /interfaces/.*/rx$"]],
+  });
+  socket = Option.String("-s,--socket", { description: "The router's statistics socket" });
+  wantsJson = Option.Boolean("--json", false, { description: "Print one JSON object" });
+  patterns = Option.Rest();
+
+  async execute(): Promise<void> {
+    const { stats } = await import("./stats.ts");
+    return stats({ socket: this.socket, patterns: this.patterns, wantsJson: this.wantsJson });
+  }
+}
+
+const COMMANDS = [RunCommand, CtlCommand, ApiCommand, StatsCommand, CheckCommand];
 
 function parse(cli: Cli, argv: string[]): Command {
   try {

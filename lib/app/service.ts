@@ -5,6 +5,8 @@ import { locate } from "../cli/script.ts";
 import { Session } from "../cli/session.ts";
 import { SOCKET_NAME } from "../cli/socket/address.ts";
 import type { Item } from "../config/syntax.ts";
+import { ApiServer } from "../features/api/index.ts";
+import { StatsPublisher } from "../features/statistics/index.ts";
 import { ThreadStalled } from "../graph/signals.ts";
 import { Router } from "../runtime/router.ts";
 import { type Placed, runtimePath, type UnixSettings, unixSection } from "../runtime/unix.ts";
@@ -58,6 +60,7 @@ export class Service {
   private watchProcess(): void {
     const { router } = this;
     for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => this.exitStatus.resolve(0));
+    process.on("SIGABRT", () => this.die("aborted by a signal"));
     process.on("SIGHUP", () => this.unix.isInteractive && this.exitStatus.resolve(0));
     // Packets go on flowing whatever happens to a command, or to whoever reads our output.
     for (const event of ["uncaughtException", "unhandledRejection"]) {
@@ -69,6 +72,7 @@ export class Service {
 
   private die(reason: string): void {
     this.router.log.logger("fatal")("emerg", `${reason}; the router stops`);
+    this.router.crashed.emit();
     this.exitStatus.resolve(1);
   }
 
@@ -80,6 +84,9 @@ export class Service {
     // A second router with the same socket must fail before it touches any device.
     await this.listen(new CliServer(router, ready.promise));
     await router.start();
+    // Programs wait for the API socket, and then expect the other.
+    await router.get(StatsPublisher).listen();
+    await router.get(ApiServer).listen(ready.promise);
     if (unix.pidFile) this.writePidFile(unix.pidFile);
     if (script) await Promise.race([this.runScript(script), router.timers.sleep(SCRIPT_PATIENCE_SECONDS)]);
     ready.resolve();

@@ -33,6 +33,7 @@ export class WorkerHost implements ThreadHost {
       arena: arenaSource,
       features: router.features.map(({ name }) => name),
       clockOrigin: this.options.clockOrigin,
+      clockAdjustment: router.clock.adjustment,
     };
     await Promise.all(router.graph.setups.map((setup) => this.launch({ ...shared, setup, core: cores[setup.index] })));
     // The control plane and the runtime's own threads keep off the cores that were skipped or given to workers.

@@ -8,6 +8,7 @@ export interface WorkerStart {
   /** The enabled features, in order. */
   readonly features: readonly string[];
   readonly clockOrigin: number;
+  readonly clockAdjustment: Float64Array;
   readonly core: number | undefined;
 }
 

@@ -3,9 +3,9 @@ import { type Remarks, type Section, Values } from "./section.ts";
 import type { Item } from "./syntax.ts";
 
 /** Sections of VPP that have no effect here. */
-const IGNORED_SECTIONS = `acl-plugin api-fuzz api-queue api-segment api-trace cj cnat crypto-engines devices dns
+const IGNORED_SECTIONS = `acl-plugin api-fuzz api-queue api-segment cj cnat crypto-engines devices dns
   ethernet fib hsa http ip ip6 ip6-nd ipsec l2fib l2learn l2tp linux-cp linux-nl mactime map memory mpls nat nat64 node
-  nsim oam physmem punt quic session socksvr statseg tapcli tcp tls tuntap udp vhost-user vlib`.split(/\s+/);
+  nsim oam physmem punt quic session tapcli tcp tls tuntap udp vhost-user vlib`.split(/\s+/);
 /** VPP's settings that stand outside any section, each with one value. */
 const IGNORED_SETTINGS = ["heapsize", "plugin_path", "test_plugin_path"];
 const MAX_FAULTS_SHOWN = 20;

@@ -35,14 +35,14 @@ export function defineSection<T>(section: Section<T>): Section<T> {
 
 /** The items that follow a key. */
 export class Values {
-  private readonly items: readonly Item[];
+  private readonly items: Item[];
   private readonly path: string;
   private readonly remarks: Remarks;
   private position = 0;
   private key = "";
 
   constructor(items: readonly Item[], path: string, remarks: Remarks) {
-    this.items = items;
+    this.items = [...items];
     this.path = path;
     this.remarks = remarks;
   }
@@ -78,6 +78,14 @@ export class Values {
 
   oneOf<const V extends string>(choices: readonly V[]): V {
     return this.parsed(`one of ${choices.join(", ")}`, (word) => choices.find((choice) => choice === word));
+  }
+
+  /** As in VPP, the next key may follow with no space between. */
+  onOrOff(): boolean {
+    const item = this.items.at(this.position);
+    const [, value, nextKey] = /^(on|off)([a-z]+-.+)$/.exec(item?.word ?? "") ?? [];
+    if (item && nextKey) this.items.splice(this.position, 1, { ...item, word: value }, { ...item, word: nextKey });
+    return this.oneOf(["on", "off"]) === "on";
   }
 
   /** Reads a block of further keys, if one follows. */

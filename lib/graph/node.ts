@@ -36,6 +36,8 @@ interface Declaration<Next extends NextNodes, Errors extends Reasons> {
   /** Where packets may go. They go to the first of these unless the node says otherwise. */
   readonly next?: Next;
   readonly errors?: Errors;
+  /** Statistics name an error after its key, as `mtu_exceeded` for `mtuExceeded`. Older nodes of VPP use the text. */
+  readonly namesErrorsByText?: boolean;
   /** The arcs that the node starts packets on. */
   readonly startsArcs?: readonly Arc[];
   /** Makes the node a feature, which can be enabled on this arc. */

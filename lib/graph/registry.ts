@@ -26,6 +26,8 @@ export interface NodeError {
 type GraphColumns = ColumnsOf<typeof graphTables>;
 
 export class NodeRegistry {
+  /** Changes with each node that is added or retired. */
+  revision = 0;
   private readonly catalog: Catalog;
   private readonly rows: readonly GraphColumns[];
   private readonly nodes: GraphNode[] = [];
@@ -77,6 +79,7 @@ export class NodeRegistry {
   add(template: InternalNode, name: string, instance: number): GraphNode {
     if (this.byName.has(name)) throw new UserError(`a node is already named ${name}`);
     const node = this.retired.get(template)?.pop() ?? this.append(template, name);
+    this.revision++;
     node.name = name;
     this.byName.set(name, node);
     this.rows[0].nodeInstance[node.index] = instance;
@@ -88,6 +91,7 @@ export class NodeRegistry {
   }
 
   retire(node: GraphNode): void {
+    this.revision++;
     this.byName.delete(node.name);
     node.links.clear();
     const spare = this.retired.get(node.definition) ?? [];

@@ -2,6 +2,7 @@ import { builtinCommands } from "../cli/builtins.ts";
 import { buffersSection } from "../graph/buffer-pool.ts";
 import { dropNode, handoffInputNode } from "../graph/core-nodes.ts";
 import { cpuSection } from "../graph/placement.ts";
+import { clockCommands } from "./cli/clock.ts";
 import { graphCommands } from "./cli/graph.ts";
 import { logCommands } from "./cli/log.ts";
 import { runningConfigCommands } from "./cli/running-config.ts";
@@ -21,6 +22,7 @@ export const engine = defineFeature({
   init(router) {
     router.cli.add(builtinCommands(router.cli));
     for (const commands of [
+      clockCommands,
       graphCommands,
       logCommands,
       runningConfigCommands,

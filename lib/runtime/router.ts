@@ -1,4 +1,6 @@
 /** A router: the engine, and the features that were plugged into it. */
+import { Api } from "../api/api.ts";
+import { Statistics } from "../api/stats/statistics.ts";
 import { Cli } from "../cli/cli.ts";
 import { Config } from "../config/config.ts";
 import type { Item } from "../config/syntax.ts";
@@ -7,7 +9,7 @@ import type { NodeDefinition } from "../graph/node.ts";
 import { sortByConstraints } from "../graph/order.ts";
 import { cpuSection, threadCountOf } from "../graph/placement.ts";
 import { Services } from "../graph/services.ts";
-import type { Clock } from "../system/clock.ts";
+import { AdjustableClock, type Clock } from "../system/clock.ts";
 import { Emitter } from "./emitter.ts";
 import type { Feature } from "./feature.ts";
 import { Log, loggingSection } from "./log.ts";
@@ -44,21 +46,29 @@ export class Router extends Services {
   readonly config: Config;
   /** The enabled features, in the order of initialisation. */
   readonly features: readonly Feature[];
-  readonly clock: Clock;
+  readonly clock: AdjustableClock;
   readonly host: ThreadHost;
   readonly timers: Timers;
   readonly log: Log;
   readonly graph: Graph;
   readonly cli: Cli;
+  readonly api: Api;
+  readonly statistics: Statistics;
   readonly runningConfig = new RunningConfig();
   /** Set by `vpp check`. Features validate and keep their configuration, but touch no device, socket or file. */
   readonly isDryRun: boolean;
   readonly processes: Process<never>[] = [];
   /** Each command as it starts to run. The function gives its line, less anything secret. */
   readonly commandRun = new Emitter<() => string>();
+  /** The name of each API message as its handler starts. */
+  readonly messageRun = new Emitter<string>();
+  /** Replies are about to leave for an API client. */
+  readonly replying = new Emitter<void>();
+  /** The router cannot go on. It is the last chance to write down what led here. */
+  readonly crashed = new Emitter<void>();
   /** A fault of ours that did not stop the router. It has been logged. */
   readonly faulted = new Emitter<unknown>();
-  private readonly startUnixSeconds: number;
+  readonly startUnixSeconds: number;
   private readonly cleanups: (() => void | Promise<void>)[] = [];
 
   /** Reads the configuration and reserves memory. Nothing runs yet. */
@@ -68,18 +78,18 @@ export class Router extends Services {
     this.config = new Config(startup, sections);
     if (!isDryRun) this.config.requireValid();
     this.features = sortByConstraints(enabledFeatures(features, this.config), "init functions");
-    this.clock = clock;
+    this.clock = new AdjustableClock(clock);
     this.host = host;
     this.isDryRun = isDryRun;
     this.startUnixSeconds = Date.now() / 1000 - clock.now();
-    this.timers = new Timers(clock);
+    this.timers = new Timers(this.clock);
     this.log = new Log(this.config.get(loggingSection), () => this.unixSeconds());
     this.graph = new Graph({
       definitions: nodesOf(this.features),
       tables: this.features.flatMap((feature) => feature.tables ?? []),
       config: this.config,
       threadCount: threadCountOf(this.config.get(cpuSection)),
-      clock,
+      clock: this.clock,
       makePass: (thread) => host.makePass(thread),
       onFault: (error) => this.reportFault(error),
     });
@@ -92,6 +102,19 @@ export class Router extends Services {
       afterCommand: () => this.graph.reclaim(),
       onFault: (error) => this.reportFault(error),
     });
+    this.api = new Api({
+      beforeMessage: (name) => {
+        this.graph.catchUp();
+        this.messageRun.emit(name);
+      },
+      beforeReplies: () => {
+        this.graph.reclaim();
+        this.replying.emit();
+      },
+      log: this.log.logger("api"),
+      onFault: (error) => this.reportFault(error),
+    });
+    this.statistics = new Statistics(this.graph.threadCount);
   }
 
   async start(): Promise<void> {
@@ -140,7 +163,7 @@ export class Router extends Services {
   }
 
   unixSeconds(): number {
-    return this.startUnixSeconds + this.clock.now();
+    return this.startUnixSeconds + this.clock.now() - this.clock.adjustment[0];
   }
 
   reportFault(error: unknown): void {

@@ -42,3 +42,31 @@ export class SystemClock implements Clock {
     this.alarm = setTimeout(callback, Math.min(MAX_TIMEOUT_MS, Math.max(0, Math.ceil((seconds - this.now()) * 1000))));
   }
 }
+
+/** A clock that `set clock adjust` moves forward. Those that share an `adjustment` move together, across threads. */
+export class AdjustableClock implements Clock {
+  /** One number, in seconds. */
+  readonly adjustment: Float64Array;
+  private readonly base: Clock;
+  private onAlarm: (() => void) | undefined;
+
+  constructor(base: Clock, adjustment: Float64Array = new Float64Array(new SharedArrayBuffer(8))) {
+    this.base = base;
+    this.adjustment = adjustment;
+  }
+
+  now(): number {
+    return this.base.now() + this.adjustment[0];
+  }
+
+  setAlarm(seconds: number, callback: () => void): void {
+    this.onAlarm = callback;
+    this.base.setAlarm(seconds - this.adjustment[0], callback);
+  }
+
+  /** Rings the alarm at once, for its owner to do what has fallen due and to set it anew. */
+  advance(seconds: number): void {
+    this.adjustment[0] += seconds;
+    this.onAlarm?.();
+  }
+}

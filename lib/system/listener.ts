@@ -56,14 +56,18 @@ async function clearStaleSocket(path: string): Promise<void> {
   rmSync(path, { force: true });
 }
 
-/** Only the owner, and `group` if it is given, may connect. Missing folders are made. */
-export async function listenOnPath(path: string, group: number | undefined, onClient: OnClient): Promise<Listener> {
+/** Has `open` listen at `path`, for the owner alone, and `group` if it is given. Missing folders are made. */
+export async function openSocketFile(
+  path: string,
+  group: number | undefined,
+  open: () => Listener | Promise<Listener>,
+): Promise<Listener> {
   let listener: Listener | undefined;
   try {
     if (Buffer.byteLength(path) > MAX_PATH_BYTES) throw new Error(`a path may have at most ${MAX_PATH_BYTES} bytes`);
     mkdirSync(dirname(path), { recursive: true, mode: 0o755 });
     await clearStaleSocket(path);
-    listener = await listen({ path }, onClient);
+    listener = await open();
     if (group !== undefined) chownSync(path, -1, group);
     chmodSync(path, group === undefined ? 0o600 : 0o660);
     return listener;
@@ -71,6 +75,10 @@ export async function listenOnPath(path: string, group: number | undefined, onCl
     listener?.close();
     throw new UserError(`cannot listen on ${quoted(path)}: ${reasonOf(error)}`);
   }
+}
+
+export function listenOnPath(path: string, group: number | undefined, onClient: OnClient): Promise<Listener> {
+  return openSocketFile(path, group, () => listen({ path }, onClient));
 }
 
 export async function listenOnPort(host: string, port: number, onClient: OnClient): Promise<Listener> {

@@ -35,6 +35,10 @@ export function reserve(byteLength: number): Region {
   return region;
 }
 
+export function mapDescriptor(fd: number, byteLength: number): Region {
+  return map(byteLength, MAP_SHARED, fd);
+}
+
 /** Puts a descriptor's memory in the place of the region's own, until `restore`. */
 export function overlay({ address, byteLength }: Region, fd: number): void {
   map(byteLength, MAP_SHARED | MAP_FIXED, fd, address);

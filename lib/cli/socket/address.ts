@@ -12,8 +12,8 @@ export function defaultRuntimeDir(): string {
 }
 
 /** The first of vppctl's usual places that has a socket, or else the system's. */
-export function defaultSocketPath(): string {
-  const paths = [SYSTEM_RUNTIME_DIR, defaultRuntimeDir(), "."].map((folder) => `${folder}/${SOCKET_NAME}`);
+export function defaultSocketPath(name = SOCKET_NAME): string {
+  const paths = [SYSTEM_RUNTIME_DIR, defaultRuntimeDir(), "."].map((folder) => `${folder}/${name}`);
   return paths.find((path) => existsSync(path)) ?? paths[0];
 }
 

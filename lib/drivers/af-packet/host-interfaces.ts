@@ -73,6 +73,7 @@ export class HostInterfaces {
     const sockets = link ? openSockets(link, rxQueues, txQueues) : imaginarySockets(rxQueues, txQueues);
     if (link && bypassesQdisc(settings)) for (const fd of sockets.senders) setQdiscBypass(fd, true);
     const device: Device = {
+      type: "af-packet",
       txNode: packetTxNode,
       offloads: settings.noOffloads ? 0 : GSO | PARTIAL_CHECKSUM,
       txFds: sockets.senders,

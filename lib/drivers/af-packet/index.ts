@@ -1,5 +1,6 @@
 import { Interfaces } from "../../net/interface/interfaces.ts";
 import { defineFeature, type Feature } from "../../runtime/feature.ts";
+import { serveAfPacketMessages } from "./api.ts";
 import { hostCommands } from "./cli.ts";
 import { attachDpdkDevices, dpdkSection } from "./dpdk.ts";
 import { HostInterfaces } from "./host-interfaces.ts";
@@ -27,6 +28,7 @@ const afPacket = defineFeature({
     const hosts = router.get(HostInterfaces);
     router.runningConfig.add("devices", () => hosts.runningConfig());
     router.cli.add(hostCommands(hosts, router.get(Interfaces)));
+    serveAfPacketMessages(router);
   },
 });
 

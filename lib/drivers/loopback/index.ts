@@ -1,4 +1,5 @@
 /** Loopback interfaces: what one sends, it receives. */
+
 import { option, optional } from "../../cli/args.ts";
 import { command } from "../../cli/command.ts";
 import { integer, macAddress } from "../../cli/values.ts";
@@ -11,8 +12,8 @@ import { describeOutgoing } from "../../net/interface/output.ts";
 import { deviceInputArc } from "../../net/interface/tables.ts";
 import { defineFeature } from "../../runtime/feature.ts";
 import { UserError } from "../../text/errors.ts";
-
-const FIRST_MAC = 0xdead_0000_0000;
+import { serveLoopbackMessages } from "./api.ts";
+import { Loopbacks } from "./loopbacks.ts";
 
 const txNode = defineNode({
   name: "loopback-tx",
@@ -43,19 +44,9 @@ export const loopbackDriver = defineFeature({
   nodes: [txNode],
   init(router) {
     const interfaces = router.get(Interfaces);
-    const device = { txNode, offloads: PARTIAL_CHECKSUM | GSO };
-    let lowestFree = 0;
-    const nextInstance = (): number => {
-      while (interfaces.find(`loop${lowestFree}`)) lowestFree++;
-      return lowestFree;
-    };
-    interfaces.deleting.on(() => {
-      lowestFree = 0;
-    });
-    const loopback = interfaces.valueOf(
-      "loopback interface",
-      ({ hardware, parent }) => hardware.device === device && !parent,
-    );
+    const loopbacks = new Loopbacks(interfaces, { type: "Loopback", txNode, offloads: PARTIAL_CHECKSUM | GSO });
+    const loopback = interfaces.valueOf("loopback interface", (each) => loopbacks.has(each));
+    serveLoopbackMessages(router, loopbacks);
     router.cli.add([
       command("create loopback interface", {
         summary: "Create a loopback interface, and print its name.",
@@ -64,8 +55,7 @@ export const loopbackDriver = defineFeature({
           mac: option("mac", macAddress, "its Ethernet address"),
           instance: option("instance", integer(0, MAX_INTERFACES - 1), "the number in its name"),
         },
-        run: ({ instance = nextInstance(), mac = FIRST_MAC + instance }) =>
-          interfaces.create({ name: `loop${instance}`, device, mac }).name,
+        run: ({ instance, mac }) => loopbacks.create(instance, mac).name,
       }),
       command("delete loopback interface", {
         summary: "Delete a loopback interface, with its addresses and routes.",

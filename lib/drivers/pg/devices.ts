@@ -82,6 +82,7 @@ export class PgDevices {
       name: `pg${id}`,
       mac: mode === "ethernet" ? (mac ?? randomMac()) : undefined,
       device: {
+        type: "pg",
         txNode: pgTxNode,
         offloads: hasOffloads ? PARTIAL_CHECKSUM | GSO : 0,
         close: () => this.replaceCapture(created, 0, 0),

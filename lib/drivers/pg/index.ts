@@ -1,4 +1,5 @@
 import { defineFeature } from "../../runtime/feature.ts";
+import { servePgMessages } from "./api.ts";
 import { deviceLines, streamLines } from "./config.ts";
 import { deviceCommands } from "./device-cli.ts";
 import { PgDevices } from "./devices.ts";
@@ -20,5 +21,6 @@ export const pgDriver = defineFeature({
     router.runningConfig.add("devices", () => deviceLines(devices.all()));
     router.runningConfig.add("streams", () => streamLines(streams.all()));
     router.cli.add([...deviceCommands(router), ...streamCommands(router)]);
+    servePgMessages(router);
   },
 });

@@ -1,4 +1,5 @@
 import { defineFeature } from "../../runtime/feature.ts";
+import { serveTapMessages } from "./api.ts";
 import { tapCommands } from "./cli.ts";
 import { tapInputNode, tapTxNode } from "./nodes.ts";
 import { Taps } from "./taps.ts";
@@ -13,5 +14,6 @@ export const tapDriver = defineFeature({
     const taps = router.provide(new Taps(router));
     router.runningConfig.add("devices", () => taps.runningConfig());
     router.cli.add(tapCommands(router));
+    serveTapMessages(router);
   },
 });

@@ -60,6 +60,7 @@ export class Taps {
     router.graph.watches.requireFree(settings.rxQueues ?? 1);
     const host = router.isDryRun ? imaginaryDevice(settings) : openHostDevice(settings);
     const device: Device = {
+      type: "tap",
       txNode: tapTxNode,
       offloads: offload ? OFFLOADS[offload] : 0,
       defaultMtu: hostMtu,

@@ -4,9 +4,8 @@ import { choice, either, integer, MAX_U32, word } from "../../cli/values.ts";
 import { UserError } from "../../text/errors.ts";
 import { parseIntegerList } from "../../text/numbers.ts";
 import type { Interfaces } from "../interface/interfaces.ts";
-import type { Subinterfaces, VlanId, VlanMatch } from "./subinterfaces.ts";
+import { MAX_VLAN, type Subinterfaces, type VlanId, type VlanMatch } from "./subinterfaces.ts";
 
-const MAX_VLAN = 4094;
 const vlanId = either(integer(0, MAX_VLAN, "<vlan>"), choice({ any: "every VLAN" }));
 const idRange = word({
   label: "<first>-<last>",

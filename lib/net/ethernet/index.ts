@@ -1,9 +1,11 @@
 import { defineFeature } from "../../runtime/feature.ts";
 import { Interfaces } from "../interface/interfaces.ts";
+import { serveEthernetMessages } from "./api.ts";
 import { subinterfaceCommands } from "./cli.ts";
 import { ethernetInputNode } from "./input.ts";
 import { Subinterfaces } from "./subinterfaces.ts";
 import { ethernetTables } from "./tables.ts";
+import { TagRewrites, tagRewriteCommands, tagRewriteLines } from "./tag-rewrite.ts";
 
 export const ethernetFeature = defineFeature({
   name: "ethernet",
@@ -14,5 +16,9 @@ export const ethernetFeature = defineFeature({
   init(router) {
     const interfaces = router.get(Interfaces);
     router.cli.add(subinterfaceCommands(interfaces, router.provide(new Subinterfaces(router.graph, interfaces))));
+    const rewrites = router.provide(new TagRewrites());
+    router.cli.add(tagRewriteCommands(interfaces, rewrites));
+    router.runningConfig.add("interface settings", () => tagRewriteLines(interfaces, rewrites));
+    serveEthernetMessages(router);
   },
 });

@@ -40,7 +40,10 @@ function createVlanMatcher(table: HashTable): (parent: number, start: number, ta
 export const ethernetInputNode = defineNode({
   name: "ethernet-input",
   next: { ip4: "ip4-input", ip6: "ip6-input", arp: "arp-input" },
+  namesErrorsByText: true,
   errors: {
+    // Clients of VPP look this name up. There as here, no packet is dropped under it.
+    none: { info: "no error" },
     tooShort: "frame shorter than its header",
     unknownType: "unknown ethernet type",
     unknownVlan: "unknown vlan",

@@ -7,6 +7,8 @@ import type { Interface } from "../interface/interface.ts";
 import type { Interfaces } from "../interface/interfaces.ts";
 import * as vlan from "./tables.ts";
 
+export const MAX_VLAN = 4094;
+
 export type VlanId = number | "any";
 
 export interface TagMatch {

@@ -6,7 +6,6 @@ import type { Router } from "../../runtime/router.ts";
 import { UserError } from "../../text/errors.ts";
 import { center, indent, left, right } from "../../text/format.ts";
 import { formatIntegerList } from "../../text/numbers.ts";
-import { MIN_MTU } from "../../wire/ip4.ts";
 import { formatMac } from "../../wire/mac.ts";
 import { type Interface, MAX_MTU } from "./interface.ts";
 import { Interfaces } from "./interfaces.ts";
@@ -80,14 +79,13 @@ function showCommands(router: Router): Command[] {
     return shown;
   };
   const hardwareRow = (each: Interface): HardwareRow => {
-    const { device, mac, hasLink } = each.hardware;
+    const { device, mac } = each.hardware;
     const txQueueCount = device?.txFds?.length ?? 0;
     const threads = Array.from({ length: threadCount }, (_, thread) => thread);
     return {
       name: each.name,
       index: each.index,
-      // A device with no queues has no wire either, so its link follows its state.
-      link: hasLink && (txQueueCount > 0 || each.isAdminUp) ? "up" : "down",
+      link: each.isLinkUp ? "up" : "down",
       mac: mac === undefined ? undefined : formatMac(mac),
       rxQueues: router
         .get(RxQueues)
@@ -174,10 +172,7 @@ export function interfaceCommands(router: Router): Command[] {
     command("set interface mtu", {
       summary: "Set the size of the largest packet that an interface sends. 0 returns to the default.",
       args: { kind: optional(mtuKind), mtu: integer(0, MAX_MTU, "<bytes>"), target },
-      run({ kind = "packet", mtu, target }) {
-        if (mtu > 0 && mtu < MIN_MTU) throw new UserError(`an MTU must be at least ${MIN_MTU}`);
-        interfaces.setMtu(target, kind, mtu);
-      },
+      run: ({ kind = "packet", mtu, target }) => interfaces.setMtu(target, kind, mtu),
     }),
     command("set interface feature", {
       summary: "Enable or disable one node of a feature arc on an interface.",

@@ -1,4 +1,5 @@
 import { defineFeature } from "../../runtime/feature.ts";
+import { serveInterfaceMessages } from "./api.ts";
 import { interfaceCommands } from "./cli.ts";
 import { Interfaces } from "./interfaces.ts";
 import { ipInputNode } from "./ip-input.ts";
@@ -6,7 +7,9 @@ import { InterfaceNames } from "./names.ts";
 import { errorDropNode, interfaceOutputNode, outputArcEndNode, outputNode } from "./output.ts";
 import { queueCommands } from "./queue-cli.ts";
 import { RxQueues } from "./rx-queues.ts";
+import { InterfaceStatistics } from "./statistics.ts";
 import { interfaceTables } from "./tables.ts";
+import { tagCommands, tagLines } from "./tag-cli.ts";
 
 export const interfaceFeature = defineFeature({
   name: "interface",
@@ -19,7 +22,10 @@ export const interfaceFeature = defineFeature({
     router.provide(new InterfaceNames((index) => interfaces.at(index)));
     const queues = router.provide(new RxQueues(router.graph, interfaces));
     router.runningConfig.add("interface settings", () => queues.runningConfig());
-    router.cli.add([...interfaceCommands(router), ...queueCommands(router)]);
+    router.cli.add([...interfaceCommands(router), ...queueCommands(router), ...tagCommands(interfaces)]);
+    router.runningConfig.add("interface settings", () => tagLines(interfaces));
+    router.statistics.add(router.provide(new InterfaceStatistics(router.graph, interfaces)));
+    serveInterfaceMessages(router);
     router.onStop(() => {
       const devices = interfaces.all().filter(({ parent, hardware }) => !parent && hardware.device?.close);
       for (const each of devices) queues.removeAll(each);

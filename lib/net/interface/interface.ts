@@ -6,6 +6,8 @@ import type { Mac } from "../../wire/mac.ts";
 
 /** What a driver tells the router about one of its devices. */
 export interface Device {
+  /** What VPP calls its kind of device. */
+  readonly type?: string;
   /** A template node. It finds the interface's index in `frame.instance`. */
   readonly txNode: InternalNode;
   /** The buffer flags PARTIAL_CHECKSUM and GSO, where the device can take them. Output resolves the others. */
@@ -52,6 +54,8 @@ export class Interface {
   readonly children = new Set<Interface>();
   isAdminUp = false;
   isDeleted = false;
+  /** Free text that means something only to whoever set it. */
+  userTag = "";
   /** Zero where none is set. */
   readonly mtu: Record<MtuKind, number> = { packet: 0, ip4: 0, ip6: 0, mpls: 0 };
 
@@ -66,6 +70,11 @@ export class Interface {
   /** Whether packets can pass. */
   get isUp(): boolean {
     return this.isAdminUp && this.hardware.hasLink && (this.parent?.isAdminUp ?? true);
+  }
+
+  /** A device with no queues has no wire either, so its link follows its state. */
+  get isLinkUp(): boolean {
+    return this.hardware.hasLink && (this.hardware.device?.txFds !== undefined || (this.parent ?? this).isAdminUp);
   }
 
   /** The MTU that was set, or the parent's, or the link's; and never more than the link carries. */

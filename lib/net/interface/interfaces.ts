@@ -1,4 +1,5 @@
 /** The table of interfaces. Drivers add to it, and the layers above follow its events. */
+import { ApiError } from "../../api/errors.ts";
 import { existing, type Value } from "../../cli/values.ts";
 import { GSO, PARTIAL_CHECKSUM } from "../../graph/buffer.ts";
 import type { Graph } from "../../graph/graph.ts";
@@ -11,6 +12,7 @@ import { IndexPool } from "../../tables/index-pool.ts";
 import { quoted, UserError } from "../../text/errors.ts";
 import { viewOf } from "../../wire/bytes.ts";
 import type { VlanTag } from "../../wire/ethernet.ts";
+import { MIN_MTU } from "../../wire/ip4.ts";
 import { formatMac, isUnicastMac, type Mac } from "../../wire/mac.ts";
 import { type Device, type Hardware, Interface, MAX_MTU, type MtuKind } from "./interface.ts";
 import { ipInputNode } from "./ip-input.ts";
@@ -33,6 +35,20 @@ export function randomMac(): Mac {
 
 function requireUnicast(mac: Mac | undefined): void {
   if (mac !== undefined && !isUnicastMac(mac)) throw new UserError(`${formatMac(mac)} is not a unicast address`);
+}
+
+/** Zero stands for the default. */
+export function requireValidMtu(mtu: number): void {
+  if (mtu > 0 && mtu < MIN_MTU) throw new UserError(`an MTU must be at least ${MIN_MTU}`);
+  if (mtu > MAX_MTU) throw new UserError(`an MTU is at most ${MAX_MTU}`);
+}
+
+export const MAX_TAG_BYTES = 63;
+
+export function requireValidTag(tag: string): void {
+  if (Buffer.byteLength(tag) > MAX_TAG_BYTES || /\p{Cc}/u.test(tag)) {
+    throw new UserError(`a tag is one line of up to ${MAX_TAG_BYTES} bytes`);
+  }
 }
 
 export class Interfaces {
@@ -66,6 +82,13 @@ export class Interfaces {
     return this.byIndex.get(index);
   }
 
+  /** The interface that an API message means, which may have to be of a certain kind. */
+  require(index: number, noun = "interface", accepts?: (candidate: Interface) => boolean): Interface {
+    const found = this.at(index);
+    if (found && (accepts?.(found) ?? true)) return found;
+    throw new ApiError("INVALID_SW_IF_INDEX", `no ${noun} has the index ${index}`);
+  }
+
   find(name: string): Interface | undefined {
     return this.byName.get(name);
   }
@@ -88,7 +111,7 @@ export class Interfaces {
     if (!/^[\w./:@+-]{1,63}$/.test(name)) {
       throw new UserError(`${quoted(name)} cannot name an interface`, "use up to 63 letters, digits and ./:@+-_");
     }
-    if (this.byName.has(name)) throw new UserError(`interface ${name} exists already`);
+    if (this.byName.has(name)) throw new ApiError("IF_ALREADY_EXISTS", `interface ${name} exists already`);
     for (const node of [`${name}-output`, `${name}-tx`]) {
       if (this.graph.nodes.find(node))
         throw new UserError(`${quoted(name)} cannot name an interface: ${node} is a node`);
@@ -167,8 +190,14 @@ export class Interfaces {
 
   /** An MTU above the link's is kept, and takes effect as far as the link allows. */
   setMtu(target: Interface, kind: MtuKind, mtu: number): void {
+    requireValidMtu(mtu);
     target.mtu[kind] = mtu;
     this.publish(target);
+  }
+
+  setUserTag(target: Interface, tag: string): void {
+    requireValidTag(tag);
+    target.userTag = tag;
   }
 
   /** Summed over the threads, in the order of COUNTER_NAMES. */

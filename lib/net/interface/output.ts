@@ -21,6 +21,7 @@ export const outputNode = defineNode({
   name: "output",
   type: "template",
   startsArcs: [interfaceOutputArc],
+  namesErrorsByText: true,
   errors: { down: "interface is down", noBuffer: "no buffers to segment GSO" },
   formatTrace: (record, services) => [
     `${services.get(InterfaceNames).nameOf(record.meta.txInterface)} flags 0x${hex(record.meta.flags, 8)}`,

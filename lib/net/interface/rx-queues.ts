@@ -8,7 +8,7 @@ import type { Interface } from "./interface.ts";
 import type { Interfaces } from "./interfaces.ts";
 import { interfaceTables, RX_MODES, type RxMode } from "./tables.ts";
 
-const DEFAULT_RX_MODE: RxMode = "interrupt";
+export const DEFAULT_RX_MODE: RxMode = "interrupt";
 
 export interface RxQueue {
   /** The queue's slot in the shared tables. Drivers index their own columns by it. */

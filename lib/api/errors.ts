@@ -1,0 +1,61 @@
+import { UserError } from "../text/errors.ts";
+
+/** The return values that this router gives, with VPP's names and numbers. */
+export const RETVALS = {
+  UNSPECIFIED: -1,
+  INVALID_SW_IF_INDEX: -2,
+  NO_SUCH_FIB: -3,
+  NO_SUCH_ENTRY: -6,
+  INVALID_VALUE: -7,
+  UNIMPLEMENTED: -9,
+  SYSCALL_ERROR_1: -11,
+  NO_PATHS_IN_ROUTE: -52,
+  INVALID_VLAN: -55,
+  ADDRESS_NOT_FOUND_FOR_INTERFACE: -60,
+  IP6_NOT_ENABLED: -62,
+  NO_SUCH_NODE: -63,
+  SUBIF_ALREADY_EXISTS: -68,
+  INVALID_VLAN_TAG_COUNT: -72,
+  IF_ALREADY_EXISTS: -79,
+  ADDRESS_IN_USE: -105,
+  ADDRESS_FOUND_FOR_INTERFACE: -114,
+  DUPLICATE_IF_ADDRESS: -127,
+  INSTANCE_IN_USE: -147,
+  BUG: -168,
+  INVALID_PREFIX_LENGTH: -171,
+} as const;
+export type Retval = keyof typeof RETVALS;
+
+/** A refusal with a return value of its own. Any other `UserError` reaches a program as INVALID_VALUE. */
+export class ApiError extends UserError {
+  readonly retval: number;
+
+  constructor(retval: Retval | number, message: string, hint?: string) {
+    super(message, hint);
+    this.retval = typeof retval === "number" ? retval : RETVALS[retval];
+  }
+}
+
+/** The bytes of a message do not hold what its declaration says. */
+export class MalformedMessage extends UserError {}
+
+/** Gives a return value to the refusals of `action` that have none. */
+export function refusingAs<T>(retval: Retval, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    if (!(error instanceof UserError) || error instanceof ApiError) throw error;
+    throw new ApiError(retval, error.message, error.hint);
+  }
+}
+
+/** Refuses a request that asks for something which VPP has and this router does not. */
+export function refuseUnsupported(isAskedFor: Readonly<Record<string, boolean>>): void {
+  for (const what in isAskedFor) {
+    if (isAskedFor[what]) throw new ApiError("UNIMPLEMENTED", `${what} is not supported`);
+  }
+}
+
+export function retvalName(retval: number): string | undefined {
+  return Object.entries(RETVALS).find(([, value]) => value === retval)?.[0];
+}

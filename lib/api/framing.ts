@@ -1,0 +1,65 @@
+/** Messages on a stream socket. Each has a header of 16 bytes, of which only the length means anything. */
+import type { Writer } from "./bytes.ts";
+import { MalformedMessage } from "./errors.ts";
+import { type Body, type Envelope, ID_BYTES, type Message } from "./message.ts";
+
+export const API_SOCKET_NAME = "api.sock";
+
+const HEADER_BYTES = 16;
+const LENGTH_AT = 8;
+
+/** Returns where the message starts, behind its header. */
+export function writeFrame(writer: Writer, message: Message, envelope: Envelope, body: Body): number {
+  const header = writer.extend(HEADER_BYTES);
+  try {
+    message.encode(writer, envelope, body);
+  } catch (error) {
+    writer.truncate(header);
+    throw error;
+  }
+  writer.view.setUint32(header + LENGTH_AT, writer.length - header - HEADER_BYTES);
+  return header + HEADER_BYTES;
+}
+
+/** Finds the messages in the pieces in which a stream arrives. */
+export class Deframer {
+  /** Those that have arrived and were not taken yet. */
+  byteCount = 0;
+  private readonly maxMessageBytes: number;
+  private current: Buffer = Buffer.alloc(0);
+  private position = 0;
+  private later: Buffer[] = [];
+
+  constructor(maxMessageBytes: number) {
+    this.maxMessageBytes = maxMessageBytes;
+  }
+
+  push(piece: Buffer): void {
+    this.later.push(piece);
+    this.byteCount += piece.length;
+  }
+
+  /** The next message, once all of it is there. */
+  next(): Uint8Array | undefined {
+    if (!this.gather(HEADER_BYTES)) return undefined;
+    const length = this.current.readUInt32BE(this.position + LENGTH_AT);
+    if (length < ID_BYTES || length > this.maxMessageBytes) {
+      throw new MalformedMessage(`a message of ${length} bytes: it must have ${ID_BYTES} to ${this.maxMessageBytes}`);
+    }
+    if (!this.gather(HEADER_BYTES + length)) return undefined;
+    this.position += HEADER_BYTES + length;
+    this.byteCount -= HEADER_BYTES + length;
+    return new Uint8Array(this.current.buffer, this.current.byteOffset + this.position - length, length);
+  }
+
+  /** Makes the next `count` bytes contiguous. It joins pieces only when enough are there, and so copies each once. */
+  private gather(count: number): boolean {
+    if (this.byteCount < count) return false;
+    if (this.current.length - this.position < count) {
+      this.current = Buffer.concat([this.current.subarray(this.position), ...this.later]);
+      this.position = 0;
+      this.later = [];
+    }
+    return true;
+  }
+}

@@ -1,0 +1,16 @@
+/** What programs import to drive a router. */
+import { Client } from "../api/client.ts";
+import { API_SOCKET_NAME } from "../api/framing.ts";
+import { defaultSocketPath } from "../cli/socket/address.ts";
+import { MESSAGES } from "./messages.ts";
+
+export { Refusal } from "../api/client.ts";
+export { RETVALS } from "../api/errors.ts";
+export { StatsReader } from "../api/stats/reader.ts";
+
+export type VppClient = Client<typeof MESSAGES>;
+
+/** `name` is what the router's log and `show api clients` call the program. */
+export function connect(path = defaultSocketPath(API_SOCKET_NAME), name = "typescript"): Promise<VppClient> {
+  return Client.connect(MESSAGES, path, name);
+}
