@@ -3,6 +3,8 @@ import type { Fields } from "./type.ts";
 
 type NoFields = Readonly<Record<never, never>>;
 export type Header = readonly ("client_index" | "context")[];
+/** What requests start with. Replies have only the context. */
+export const FULL_HEADER: Header = ["client_index", "context"];
 
 /** Where a few messages differ from the rule. */
 export interface Quirks {

@@ -2,7 +2,7 @@
 import { Reader, type Writer } from "./bytes.ts";
 import { sequence } from "./composites.ts";
 import { crcOf } from "./crc.ts";
-import type { Declaration, Header } from "./declare.ts";
+import { type Declaration, FULL_HEADER, type Header } from "./declare.ts";
 import { i32, u16, u32 } from "./scalars.ts";
 import type { Fields } from "./type.ts";
 
@@ -90,11 +90,7 @@ export function exchangeOf(name: string, declaration: Declaration): Exchange {
     const message = new Message(name, ["client_index"], declaration.fields);
     return { declaration, message, reply: undefined, statusField: undefined };
   }
-  const {
-    requestHeader = ["client_index", "context"],
-    replyHeader = ["context"],
-    statusField = "retval",
-  } = declaration;
+  const { requestHeader = FULL_HEADER, replyHeader = ["context"], statusField = "retval" } = declaration;
   const message = new Message(name, requestHeader, declaration.fields);
   if (declaration.kind === "dump") {
     const reply = new Message(name.replace(/_dump$/, "_details"), replyHeader, declaration.reply);

@@ -1,6 +1,6 @@
 /** The messages by which a client opens, paces and ends its connection. */
 import { list, struct } from "./composites.ts";
-import { query } from "./declare.ts";
+import { FULL_HEADER, query } from "./declare.ts";
 import { fixedString, string, u16, u32 } from "./scalars.ts";
 
 const tableEntry = struct("message_table_entry", { index: u16, name: fixedString(64) });
@@ -14,7 +14,7 @@ export const sessionMessages = {
     ),
     ids: [15, 16],
     requestHeader: ["context"],
-    replyHeader: ["client_index", "context"],
+    replyHeader: FULL_HEADER,
     statusField: "response",
   },
   sockclnt_delete: { ...query("Say that the client is about to leave.", { index: u32 }), statusField: "response" },

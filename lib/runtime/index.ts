@@ -4,6 +4,7 @@ import { dropNode, handoffInputNode } from "../graph/core-nodes.ts";
 import { cpuSection } from "../graph/placement.ts";
 import { clockCommands } from "./cli/clock.ts";
 import { graphCommands } from "./cli/graph.ts";
+import { internalsCommands } from "./cli/internals.ts";
 import { logCommands } from "./cli/log.ts";
 import { runningConfigCommands } from "./cli/running-config.ts";
 import { runtimeCommands } from "./cli/runtime.ts";
@@ -24,6 +25,7 @@ export const engine = defineFeature({
     for (const commands of [
       clockCommands,
       graphCommands,
+      internalsCommands,
       logCommands,
       runningConfigCommands,
       runtimeCommands,

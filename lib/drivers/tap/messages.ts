@@ -17,7 +17,7 @@ const tapFlags = flags("tap_flags", {
     IN_ORDER: 128,
     CONSISTENT_QP: 256,
   },
-  addedLater: 1,
+  addedLater: 3,
 });
 
 /** VPP's size for both rings. */

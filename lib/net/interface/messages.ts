@@ -1,6 +1,6 @@
 import { macAddress } from "../../api/addresses.ts";
 import { array } from "../../api/composites.ts";
-import { dump, event, query, request } from "../../api/declare.ts";
+import { dump, event, FULL_HEADER, query, request } from "../../api/declare.ts";
 import { bool, enumeration, fixedString, flags, NO_INDEX, u16, u32 } from "../../api/scalars.ts";
 import { alias, withDefault } from "../../api/type.ts";
 
@@ -49,11 +49,14 @@ export const interfaceMessages = {
     worker_id: u32,
     is_main: bool,
   }),
-  sw_interface_rx_placement_dump: dump(
-    "List the receive queues of an interface, or with ~0 of all. `worker_id` is the thread's id.",
-    onInterface,
-    { ...onInterface, queue_id: u32, worker_id: u32, mode: rxMode },
-  ),
+  sw_interface_rx_placement_dump: {
+    ...dump(
+      "List the receive queues of an interface, or with ~0 of all. `worker_id` is the thread's id.",
+      onInterface,
+      { ...onInterface, queue_id: u32, worker_id: u32, mode: rxMode },
+    ),
+    replyHeader: FULL_HEADER,
+  },
   want_interface_events: query("Start or stop getting `sw_interface_event`.", { enable_disable: u32, pid: u32 }),
   sw_interface_event: event("An interface's state or link changed, or it was deleted.", {
     pid: u32,
@@ -66,9 +69,8 @@ export const interfaceMessages = {
     enable: bool,
     ...featureNames,
   }),
-  feature_is_enabled: query(
-    "Ask whether an interface has a feature.",
-    { ...featureNames, ...onInterface },
-    { is_enabled: bool },
-  ),
+  feature_is_enabled: {
+    ...query("Ask whether an interface has a feature.", { ...featureNames, ...onInterface }, { is_enabled: bool }),
+    replyHeader: FULL_HEADER,
+  },
 };
