@@ -7,6 +7,7 @@ import { findUpperLayer, pseudoHeaderSum, UpperLayer, versionOf } from "../../wi
 import * as ip4 from "../../wire/ip4.ts";
 import * as ip6 from "../../wire/ip6.ts";
 import { TCP, UDP } from "../../wire/protocols.ts";
+import * as sctp from "../../wire/sctp.ts";
 import * as transport from "../../wire/transport.ts";
 import * as virtio from "../../wire/virtio.ts";
 import { completeChecksum, gsoHeaderBytes, isTcp, MIN_SEGMENT_BYTES } from "./offload.ts";
@@ -89,12 +90,21 @@ export function readVirtioHeader(
   } else if (isPlain) {
     meta.flags[buffer] |= PARTIAL_CHECKSUM;
   } else {
-    // Such as the inner checksum of a tunnel. No node expects one there, so it is finished now.
-    meta.l4Start[buffer] = start;
-    meta.checksumOffset[buffer] = offset;
-    completeChecksum(buffer);
+    finishChecksum(buffer, start, offset);
   }
   return ACCEPTED;
+}
+
+/** For a checksum that no node expects to be partial, such as the inner one of a tunnel. */
+function finishChecksum(buffer: number, start: number, offset: number): void {
+  // The header does not say which kind is wanted. Of those that Linux offloads, only SCTP's lies at this offset.
+  if (offset === sctp.CHECKSUM && start + sctp.HEADER_BYTES <= endOf(buffer)) {
+    sctp.updateChecksum(view, start, endOf(buffer));
+    return;
+  }
+  meta.l4Start[buffer] = start;
+  meta.checksumOffset[buffer] = offset;
+  completeChecksum(buffer);
 }
 
 function gsoTypeOf(buffer: number): number {
