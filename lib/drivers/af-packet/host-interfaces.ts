@@ -9,7 +9,7 @@ import type { Process } from "../../runtime/process.ts";
 import type { Router } from "../../runtime/router.ts";
 import { findLink, watchLinks } from "../../system/links.ts";
 import { RING, RING_BYTES, setQdiscBypass, takeMisses } from "../../system/packet-socket.ts";
-import { quoted, UserError } from "../../text/errors.ts";
+import { messageOf, quoted, UserError } from "../../text/errors.ts";
 import { afPacketInputNode, packetTables, packetTxNode, RING_NEXT_SLOT, RING_START, RING_WORDS } from "./nodes.ts";
 import { bypassesQdisc, createLine, type HostSettings, validate } from "./settings.ts";
 import { closeSockets, imaginarySockets, openSockets, requireLink, type Sockets } from "./sockets.ts";
@@ -115,7 +115,11 @@ export class HostInterfaces {
     return this.router.spawn("af-packet-process", async (process) => {
       for (;;) {
         await process.wait();
-        for (const host of this.all()) this.refresh(host);
+        try {
+          for (const host of this.all()) this.refresh(host);
+        } catch (error) {
+          this.router.log.logger("af-packet")("warn", messageOf(error));
+        }
       }
     });
   }

@@ -65,6 +65,14 @@ test("inside a tunnel a checksum is finished at once, and GSO is refused", () =>
   expect(receive(headerOf(inner, { ...offloads, segmentBytes: 100 }), outer)).toBe(ERRORS.badGso);
 });
 
+test("SCTP gets its CRC32c, which for 32 zeros is that of RFC 3720 B.4", () => {
+  const frame = transportFrame({ payload: Buffer.alloc(12) })
+    .bytes.fill(132, 23, 24)
+    .fill(0, 34);
+  expect(receive(headerOf({}, { l4: 34, checksumOffset: 8, segmentBytes: 0 }), frame)).toBe(ACCEPTED);
+  expect(packetBytes(buffer).subarray(42, 46).toHex()).toBe("aa36918a");
+});
+
 test("whatever the header and the frame say, offload flags point only inside the IP packet", () => {
   const damage = fc.array(fc.tuple(fc.nat(80), fc.oneof(fc.nat(8), fc.nat(255))), { maxLength: 3 });
   fc.assert(
