@@ -4,10 +4,14 @@ import { pgDriver } from "../drivers/pg/index.ts";
 import { tapDriver } from "../drivers/tap/index.ts";
 import { apiFeature } from "../features/api/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
+import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
 import { ethernetFeature } from "../net/ethernet/index.ts";
+import { fibFeature } from "../net/fib/index.ts";
 import { interfaceFeature } from "../net/interface/index.ts";
 import { ipFeature } from "../net/ip/index.ts";
+import { neighborFeature } from "../net/neighbor/index.ts";
+import { reassemblyFeature } from "../net/reassembly/index.ts";
 import type { Feature } from "../runtime/feature.ts";
 import { engine } from "../runtime/index.ts";
 
@@ -17,7 +21,11 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   statisticsFeature,
   interfaceFeature,
   ethernetFeature,
+  fibFeature,
   ipFeature,
+  neighborFeature,
+  reassemblyFeature,
+  pingFeature,
   loopbackDriver,
   tapDriver,
   ...packetDrivers,

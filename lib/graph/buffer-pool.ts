@@ -181,6 +181,10 @@ export class BufferAllocator {
     else for (let i = 0; i < count; i++) this.free(vector[i]);
   }
 
+  isSmall(buffer: number): boolean {
+    return this.caches[0].holds(buffer);
+  }
+
   /** A replica that can be changed on its own, or NO_BUFFER. */
   clone(buffer: number): number {
     const length = meta.length[buffer];

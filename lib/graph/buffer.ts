@@ -75,8 +75,10 @@ export const GSO = 1 << 2;
 export const LOCAL_ORIGIN = 1 << 3;
 /** It came in a broadcast or multicast frame. */
 export const LINK_MULTICAST = 1 << 4;
-/** Its source address is good on its own link alone. */
+/** One of its addresses is good on its own link alone. */
 export const LINK_SCOPE = 1 << 5;
+/** It has IPv6 hop-by-hop options, which have not been looked at yet. */
+export const HOP_OPTIONS = 1 << 6;
 /** Its driver found its headers, and set `l2Start`, `l3Start` and `l4Start`. */
 export const HEADER_OFFSETS = 1 << 16;
 

@@ -8,7 +8,16 @@ import { dropNode, ERROR_DROP, handoffInputNode } from "./core-nodes.ts";
 import { CONSUMED, Frame } from "./frame.ts";
 import { Handoff } from "./handoff.ts";
 import { MAX_WATCHES } from "./limits.ts";
-import { type Arc, type Indices, type NodeDefinition, POLL, SLEEP } from "./node.ts";
+import {
+  type Arc,
+  type Indices,
+  type InternalNode,
+  type NextNodes,
+  type NodeDefinition,
+  POLL,
+  type Reasons,
+  SLEEP,
+} from "./node.ts";
 import { type Columns, type ColumnsOf, type Directory, type Layout, SharedMemory, type Tables } from "./shared.ts";
 import { Signals } from "./signals.ts";
 import {
@@ -136,6 +145,11 @@ export class GraphThread {
 
   nodeIndex(name: string): number {
     return this.catalog.indexOf(name);
+  }
+
+  /** For counting under another node's errors. */
+  errorsOf<Errors extends Reasons>(node: InternalNode<NextNodes, Errors>): Indices<Errors> {
+    return this.catalog.errorsOf(node);
   }
 
   /** One pass: the inputs that are due, and then every frame to its end. Returns when the next pass is due. */

@@ -62,9 +62,9 @@ export class TrieWriter {
     this.guards = new IndexPool("prefix-table guards", shape.maxGuards);
   }
 
-  /** Throws if an insertion might not fit. */
-  requireRoom(): void {
-    this.plies.requireFree(NODES_PER_INSERT);
+  /** Throws if an insertion, with `morePlies` on top, might not fit. */
+  requireRoom(morePlies = 0): void {
+    this.plies.requireFree(NODES_PER_INSERT + morePlies);
     if (this.shape.maxGuards > 0) this.guards.requireFree(NODES_PER_INSERT);
   }
 

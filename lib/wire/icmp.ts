@@ -42,7 +42,9 @@ function message(type: number, code: number): number {
 }
 
 export const Icmp4Error = {
-  protocolUnreachable: message(Icmp4Type.destination_unreachable, 2),
+  unreachable: message(Icmp4Type.destination_unreachable, 1),
+  prohibited: message(Icmp4Type.destination_unreachable, 10),
+  unknownProtocol: message(Icmp4Type.destination_unreachable, 2),
   portUnreachable: message(Icmp4Type.destination_unreachable, 3),
   tooBig: message(Icmp4Type.destination_unreachable, 4),
   timeExceeded: message(Icmp4Type.time_exceeded, 0),
@@ -51,13 +53,15 @@ export const Icmp4Error = {
 } as const;
 
 export const Icmp6Error = {
+  unreachable: message(Icmp6Type.destination_unreachable, 0),
+  prohibited: message(Icmp6Type.destination_unreachable, 1),
   beyondScope: message(Icmp6Type.destination_unreachable, 2),
   portUnreachable: message(Icmp6Type.destination_unreachable, 4),
   tooBig: message(Icmp6Type.packet_too_big, 0),
   timeExceeded: message(Icmp6Type.time_exceeded, 0),
   reassemblyTimeExceeded: message(Icmp6Type.time_exceeded, 1),
   badField: message(Icmp6Type.parameter_problem, 0),
-  unknownNextHeader: message(Icmp6Type.parameter_problem, 1),
+  unknownProtocol: message(Icmp6Type.parameter_problem, 1),
   unknownOption: message(Icmp6Type.parameter_problem, 2),
   incompleteHeaderChain: message(Icmp6Type.parameter_problem, 3),
 } as const;

@@ -30,6 +30,25 @@ export function extensionBytes(view: DataView, protocol: number, at: number, end
   return at + length <= end ? length : 0;
 }
 
+const OPTION_PAD1 = 0;
+export const OPTION_ROUTER_ALERT = 5;
+/** The top two bits of an option's type say what a node that does not know it must do. */
+export const OPTION_ACTION_SHIFT = 6;
+export const OPTION_DISCARD = 1;
+export const OPTION_REPORT_IF_UNICAST = 3;
+
+/** In the options header from `at` to `end`: the first option that overruns it or may not be skipped, or `end`. */
+export function firstBadOption(view: DataView, at: number, end: number): number {
+  let option = at + 2;
+  while (option < end) {
+    const type = view.getUint8(option);
+    const length = type === OPTION_PAD1 ? 1 : option + 1 < end ? 2 + view.getUint8(option + 1) : 2;
+    if (type >> OPTION_ACTION_SHIFT !== 0 || option + length > end) return option;
+    option += length;
+  }
+  return end;
+}
+
 export function isMulticast(view: DataView, address: number): boolean {
   return view.getUint8(address) === 0xff;
 }
@@ -49,4 +68,17 @@ export function isUnspecified(view: DataView, address: number): boolean {
 
 export function isLoopback(view: DataView, address: number): boolean {
   return isSmall(view, address, 1);
+}
+
+/** For the packet from `at` to `end`: the position of the byte that names a fragment header as next, or -1. */
+export function fragmentHeaderNamedAt(view: DataView, at: number, end: number): number {
+  let named = at + NEXT_HEADER;
+  for (let header = at + HEADER_BYTES; isExtensionHeader(view.getUint8(named)); ) {
+    const length = extensionBytes(view, view.getUint8(named), header, end);
+    if (length === 0) break;
+    if (view.getUint8(named) === FRAGMENT) return named;
+    named = header;
+    header += length;
+  }
+  return -1;
 }

@@ -70,3 +70,11 @@ export function linkLocalOf(mac: Mac): IpAddress {
   const identifier = ((bits >> 24n) << 40n) | (0xfffen << 24n) | (bits & 0xffffffn);
   return { family: 6, value: LINK_LOCAL_BASE | (identifier ^ (1n << 57n)) };
 }
+
+/** Whether the address at `at` is one of the three groups above, or any solicited-node group. */
+export function isRouterGroup(view: DataView, at: number): boolean {
+  if (view.getUint32(at) !== 0xff020000 || view.getUint32(at + 4) !== 0) return false;
+  const third = view.getUint32(at + 8);
+  const last = view.getUint32(at + 12);
+  return third === 0 ? last === 1 || last === 2 || last === 0x16 : third === 1 && last >>> 24 === 0xff;
+}

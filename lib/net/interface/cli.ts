@@ -13,10 +13,9 @@ import { ipInputNode } from "./ip-input.ts";
 import { RxQueues } from "./rx-queues.ts";
 import { COUNTER_NAMES } from "./tables.ts";
 
-/** Those that were named, or else all, by name: `pg2` comes before `pg10`. */
+/** Those that were named, or else all, by name. */
 export function chosenOrAll(interfaces: Interfaces, chosen: readonly Interface[]): readonly Interface[] {
-  const key = ({ name }: Interface): string => name.replace(/\d+/g, (digits) => digits.padStart(10, "0"));
-  return chosen.length > 0 ? chosen : interfaces.all().sort((a, b) => (key(a) < key(b) ? -1 : 1));
+  return chosen.length > 0 ? chosen : interfaces.inNameOrder();
 }
 
 interface InterfaceRow {

@@ -78,6 +78,12 @@ export class Interfaces {
     return [...this.byIndex.values()].sort((a, b) => a.index - b.index);
   }
 
+  /** `pg2` comes before `pg10`. */
+  inNameOrder(): Interface[] {
+    const key = ({ name }: Interface): string => name.replace(/\d+/g, (digits) => digits.padStart(10, "0"));
+    return this.all().sort((a, b) => (key(a) < key(b) ? -1 : 1));
+  }
+
   at(index: number): Interface | undefined {
     return this.byIndex.get(index);
   }

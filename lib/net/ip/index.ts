@@ -1,19 +1,41 @@
-import { defineNode } from "../../graph/node.ts";
 import { defineFeature } from "../../runtime/feature.ts";
+import { FAMILIES } from "../../wire/address.ts";
+import { IP } from "../../wire/ip.ts";
+import { Fib } from "../fib/fib.ts";
+import { Interfaces } from "../interface/interfaces.ts";
+import { ipCommands } from "./cli.ts";
+import { addressLines } from "./config.ts";
+import { echoNodes } from "./echo.ts";
+import { fragmentNodes } from "./fragment.ts";
+import { icmpErrorNodes } from "./icmp-error.ts";
+import { ip4InputNode } from "./input4.ts";
+import { ip6InputNode } from "./input6.ts";
+import { linkLocalNode } from "./link-local.ts";
+import { IpLinks } from "./links.ts";
+import { Listeners } from "./listeners.ts";
+import { ip4LookupNode, ip6LookupNode } from "./lookup.ts";
+import { notEnabledNodes } from "./not-enabled.ts";
+import { receiveNodes } from "./receive.ts";
+import { ip4RewriteNode, ip6RewriteNode } from "./rewrite.ts";
+import { ipTables } from "./tables.ts";
 
 export const ipFeature = defineFeature({
   name: "ip",
-  description: "IPv4 and IPv6",
-  runsAfter: ["ethernet"],
-  nodes: ["ip4-input", "ip6-input", "arp-input"].map((name) =>
-    defineNode({
-      name,
-      errors: { unsupported: "protocol is not supported" },
-      create:
-        ({ frame }, { errors }) =>
-        (count) => {
-          for (let i = 0; i < count; i++) frame.drop(i, errors.unsupported);
-        },
-    }),
-  ),
+  description: "IPv4 and IPv6: addresses, forwarding and ICMP",
+  runsAfter: ["fib"],
+  tables: [ipTables],
+  nodes: [
+    ...[ip4InputNode, ip4LookupNode, ip4RewriteNode, ip6InputNode, ip6LookupNode, ip6RewriteNode, linkLocalNode],
+    ...[notEnabledNodes, fragmentNodes, icmpErrorNodes, receiveNodes, echoNodes].flatMap((pair) => [pair[4], pair[6]]),
+  ],
+  init(router) {
+    const [interfaces, fib] = [router.get(Interfaces), router.get(Fib)];
+    const links = router.provide(new IpLinks(router.graph, interfaces, fib));
+    const listeners = router.provide(new Listeners(router.graph));
+    for (const family of FAMILIES) listeners.set(family, "icmp", IP[family].icmpTypes.echo_request, echoNodes[family]);
+    router.cli.add(ipCommands(links, interfaces, fib, listeners));
+    router.runningConfig.add("addresses", () =>
+      interfaces.inNameOrder().flatMap((each) => [...addressLines(links.of(each))]),
+    );
+  },
 });
