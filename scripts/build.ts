@@ -31,6 +31,8 @@ async function compileBinary(path: string): Promise<void> {
     entrypoints: ["bin/vpp.ts", "bin/graph-thread.ts"],
     // The router runs as root, so nothing in the working directory may configure it.
     compile: { outfile: partial, autoloadDotenv: false, autoloadBunfig: false },
+    // Ink loads this only for debugging itself.
+    external: ["react-devtools-core"],
     splitting: true,
     format: "esm",
     bytecode: true,

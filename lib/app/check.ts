@@ -4,18 +4,14 @@ import { locate } from "../cli/script.ts";
 import { Session } from "../cli/session.ts";
 import { isStartupText, parseStartup } from "../config/startup.ts";
 import { cpuSection, placeThreads } from "../graph/placement.ts";
-import { InlineHost } from "../runtime/inline-host.ts";
-import { Router } from "../runtime/router.ts";
+import type { Router } from "../runtime/router.ts";
 import { unixSection } from "../runtime/unix.ts";
-import type { Clock } from "../system/clock.ts";
 import { explain, UserError } from "../text/errors.ts";
 import { readTextFile } from "../text/files.ts";
 import { printable } from "../text/format.ts";
-import { BUILT_IN_FEATURES } from "./features.ts";
+import { dryRouter } from "./dry-run.ts";
 import { findStartupScript } from "./startup-script.ts";
 
-/** No time passes, so no process ever sends anything. */
-const STOPPED_CLOCK: Clock = { now: () => 0, setAlarm() {} };
 /** The file may be meant for another machine. */
 const ANY_CORES = Array.from({ length: 4096 }, (_, core) => core);
 
@@ -35,8 +31,7 @@ class FileCheck {
       const text = readTextFile(this.file);
       const isStartup = isStartupText(text);
       const startup = isStartup ? parseStartup(text, this.file) : [];
-      const host = new InlineHost();
-      const router = new Router({ features: BUILT_IN_FEATURES, startup, clock: STOPPED_CLOCK, host, isDryRun: true });
+      const router = dryRouter(startup);
       try {
         await this.load(router, isStartup);
       } finally {

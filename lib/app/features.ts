@@ -14,6 +14,7 @@ import { neighborFeature } from "../net/neighbor/index.ts";
 import { reassemblyFeature } from "../net/reassembly/index.ts";
 import type { Feature } from "../runtime/feature.ts";
 import { engine } from "../runtime/index.ts";
+import { shellFeature } from "../shell/index.ts";
 
 export const BUILT_IN_FEATURES: readonly Feature[] = [
   engine,
@@ -31,4 +32,5 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   ...packetDrivers,
   handoffFeature,
   pgDriver,
+  shellFeature,
 ];

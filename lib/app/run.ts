@@ -2,8 +2,6 @@
 import { Config } from "../config/config.ts";
 import { readStartup } from "../config/startup.ts";
 import { unixSection } from "../runtime/unix.ts";
-import { LocalLink } from "../shell/local-link.ts";
-import { runStandardInput } from "../shell/stdio.ts";
 import { detach, isDaemon, startDaemon } from "./daemon.ts";
 import { Service } from "./service.ts";
 
@@ -21,8 +19,6 @@ export async function run({ file, words }: RunOptions): Promise<number> {
   const service = new Service({ startup, startupFile: file });
   return service.run(async () => {
     if (isDaemon()) detach();
-    if (!isInteractive) return undefined;
-    const link = new LocalLink(service.router);
-    return Number(!(await runStandardInput(link, process.stdin.isTTY ? link.greeting.prompt : "")));
+    return isInteractive ? service.console() : undefined;
   });
 }

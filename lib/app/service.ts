@@ -1,4 +1,5 @@
 /** The router as a process: its sockets and files, its start-up script, and how it ends. */
+
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { locate } from "../cli/script.ts";
@@ -10,6 +11,8 @@ import { StatsPublisher } from "../features/statistics/index.ts";
 import { ThreadStalled } from "../graph/signals.ts";
 import { Router } from "../runtime/router.ts";
 import { type Placed, runtimePath, type UnixSettings, unixSection } from "../runtime/unix.ts";
+import { runConsole } from "../shell/console.ts";
+import { LocalLink } from "../shell/local-link.ts";
 import { CliServer } from "../shell/server/server.ts";
 import { monotonicSeconds, SystemClock } from "../system/clock.ts";
 import { explain, quoted, reasonOf, UserError } from "../text/errors.ts";
@@ -29,8 +32,7 @@ export interface ServiceOptions {
 
 export class Service {
   readonly router: Router;
-  /** Takes the lines of the log that the user should see. A shell puts its own in. */
-  showLog = (line: string): void => void process.stderr.write(`${line}\n`);
+  private showLog = (text: string): void => void process.stderr.write(text);
   private readonly unix: UnixSettings;
   private readonly options: ServiceOptions;
   private readonly exitStatus = Promise.withResolvers<number>();
@@ -57,6 +59,16 @@ export class Service {
     }
   }
 
+  /** A session on the process's own standard input. Returns its exit status. */
+  console(): Promise<number> {
+    return runConsole(new LocalLink(this.router, "console"), {
+      isLineMode: this.unix.isLineMode,
+      onOpen: (print) => {
+        this.showLog = print;
+      },
+    });
+  }
+
   private watchProcess(): void {
     const { router } = this;
     for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => this.exitStatus.resolve(0));
@@ -80,7 +92,7 @@ export class Service {
     const { router, unix } = this;
     const script = findStartupScript(unix, this.options.startupFile);
     const ready = Promise.withResolvers<void>();
-    attachLogSinks(router, (line) => this.showLog(line));
+    attachLogSinks(router, (line) => this.showLog(`${line}\n`));
     // A second router with the same socket must fail before it touches any device.
     await this.listen(new CliServer(router, ready.promise));
     await router.start();

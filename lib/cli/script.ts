@@ -34,6 +34,11 @@ export class CommandAssembler {
     return this.lines.length > 0;
   }
 
+  /** The lines of the open command, each with its line end. */
+  get openText(): string {
+    return this.lines.map((line) => `${line}\n`).join("");
+  }
+
   /** The number of the line at which the open command began. */
   get firstLine(): number {
     return this.lineNumber - this.lines.length + 1;

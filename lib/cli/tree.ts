@@ -3,6 +3,8 @@ import { didYouMean, quoted } from "../text/errors.ts";
 import type { Command } from "./command.ts";
 import type { Input, InputError } from "./input.ts";
 
+const WORDS_IN_HELP = 4;
+
 export class Branch {
   readonly path: string;
   readonly children = new Map<string, Branch>();
@@ -22,7 +24,10 @@ export class Branch {
 
   /** A line of help for the word that leads here. */
   get help(): string {
-    return this.command?.summary ?? [...this.children.keys()].sort().join(", ");
+    const [first, ...others] = this.commands();
+    if (this.command || others.length === 0) return first.summary;
+    const words = [...this.children.keys()].sort();
+    return [...words.slice(0, WORDS_IN_HELP), ...(words.length > WORDS_IN_HELP ? ["..."] : [])].join(", ");
   }
 
   add(words: readonly string[], command: Command): void {

@@ -1,6 +1,5 @@
 /** The kinds of value that commands take. */
-import { readdirSync } from "node:fs";
-import { resolve } from "node:path";
+import { filesStartingWith } from "../text/files.ts";
 import { didYouMean, quoted } from "../text/errors.ts";
 import { parseInteger, parseIntegerList, parseNumber } from "../text/numbers.ts";
 import { type Family, type IpAddress, type IpPrefix, parseAddress, parsePrefix } from "../wire/address.ts";
@@ -143,17 +142,6 @@ export const restOfLine: Value<string> = {
   },
   mismatch: (input) => input.expected("<text>"),
 };
-
-function filesStartingWith(partial: string, directory: string): string[] {
-  const folder = partial.slice(0, partial.lastIndexOf("/") + 1);
-  try {
-    const entries = readdirSync(resolve(directory, folder), { withFileTypes: true });
-    const shown = entries.filter(({ name }) => !name.startsWith(".") || partial.startsWith(`${folder}.`));
-    return shown.map((entry) => `${folder}${entry.name}${entry.isDirectory() ? "/" : ""}`);
-  } catch {
-    return [];
-  }
-}
 
 export const filePath: Value<string> = word({
   label: "<file>",

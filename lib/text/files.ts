@@ -4,6 +4,7 @@ import {
   fstatSync,
   fsyncSync,
   openSync,
+  readdirSync,
   readFileSync,
   realpathSync,
   renameSync,
@@ -11,6 +12,7 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
+import { resolve } from "node:path";
 import { decodeText } from "./encoding.ts";
 import { quoted, reasonOf, UserError } from "./errors.ts";
 
@@ -77,5 +79,17 @@ export function createTemporaryFile(name: string, chunks: Iterable<string | Uint
     throw new UserError(`cannot write ${quoted(path)}: ${reasonOf(error)}`);
   } finally {
     if (fd !== undefined) closeSync(fd);
+  }
+}
+
+/** The names in the folder that `partial` has reached, with a slash after each folder. */
+export function filesStartingWith(partial: string, directory: string): string[] {
+  const folder = partial.slice(0, partial.lastIndexOf("/") + 1);
+  try {
+    const entries = readdirSync(resolve(directory, folder), { withFileTypes: true });
+    const shown = entries.filter(({ name }) => !name.startsWith(".") || partial.startsWith(`${folder}.`));
+    return shown.map((entry) => `${folder}${entry.name}${entry.isDirectory() ? "/" : ""}`);
+  } catch {
+    return [];
   }
 }

@@ -3,7 +3,9 @@ import type { Terminal } from "../../cli/session.ts";
 import type { Channel } from "../../cli/socket/channel.ts";
 import { messagesOf, type Reply, type Request, sendMessage } from "../../cli/socket/protocol.ts";
 import type { LocalLink } from "../local-link.ts";
-import { screenSize } from "./screen-size.ts";
+import { screenSize } from "../screen-size.ts";
+
+const PROGRESS_MS = 50;
 
 /** Anyone who may open the socket can send anything. */
 function isRequest(message: unknown): message is Request {
@@ -15,15 +17,15 @@ function isRequest(message: unknown): message is Request {
 
 export async function serveCtl(channel: Channel, link: LocalLink): Promise<void> {
   const send = (reply: Reply): Promise<void> | undefined => sendMessage(channel, reply);
-  let isBehind = false;
+  let isResting = false;
   const terminal: Terminal = {
     write: (text, isLive) => send({ kind: "output", text, isLive }),
     draw: (lines) => send({ kind: "screen", lines }),
     async progress(label, fraction) {
-      if (isBehind) return;
-      isBehind = true;
-      await send({ kind: "progress", label, fraction });
-      isBehind = false;
+      if (isResting) return;
+      isResting = true;
+      await Promise.all([send({ kind: "progress", label, fraction }), Bun.sleep(PROGRESS_MS)]);
+      isResting = false;
     },
   };
   const answer = async (kind: "run" | "complete", text: string): Promise<void> => {

@@ -1,6 +1,8 @@
 /** The CLI socket. A client's terminal type decides which kind of session it gets. */
+
 import type { Socket } from "node:net";
 import { parseSocketAddress } from "../../cli/socket/address.ts";
+import type { Channel } from "../../cli/socket/channel.ts";
 import { CTL_TERMINAL_TYPE } from "../../cli/socket/protocol.ts";
 import { NEGOTIATION } from "../../cli/socket/telnet.ts";
 import { acceptChannel } from "../../cli/socket/transports.ts";
@@ -11,6 +13,7 @@ import { listenOnPath, listenOnPort } from "../../system/listener.ts";
 import { LocalLink } from "../local-link.ts";
 import { serveCtl } from "./ctl-session.ts";
 import { serveBatch, servePrompt } from "./line-session.ts";
+import { Negotiation } from "./negotiation.ts";
 
 export const MAX_SESSIONS = 1024;
 const NEGOTIATION_SECONDS = 1;
@@ -45,29 +48,38 @@ export class CliServer {
   }
 
   private async accept(socket: Socket): Promise<void> {
-    const terminalType = Promise.withResolvers<string>();
-    const channel = acceptChannel(socket, { onTerminalType: terminalType.resolve });
+    const negotiation = new Negotiation();
+    const channel = acceptChannel(socket, negotiation);
     if (this.sessionCount === MAX_SESSIONS) {
       channel.write(`too many CLI sessions: the limit is ${MAX_SESSIONS}\r\n`);
       return channel.close();
     }
-    const link = new LocalLink(this.router);
-    const start = (): void => terminalType.resolve("");
+    const start = (): void => negotiation.onTerminalType("");
     this.sessionCount++;
+    let link: LocalLink | undefined;
     try {
-      socket.on("close", () => link.close());
-      channel.ended.then(start);
       channel.write(NEGOTIATION);
+      channel.ended.then(start);
       this.deadlines ??= this.router.spawn("unix-cli-new-session", (process) => this.startOverdueSessions(process));
       if (!this.deadlines.signal({ deadline: this.router.clock.now() + NEGOTIATION_SECONDS, start })) start();
-      const [type] = await Promise.all([terminalType.promise, this.ready]);
-      if (type === CTL_TERMINAL_TYPE) await serveCtl(channel, link);
-      else if (type === "vppctl") await serveBatch(channel, link, this.router.timers);
-      else await servePrompt(channel, link);
+      const [type] = await Promise.all([negotiation.terminalType, this.ready]);
+      link = new LocalLink(this.router, type === CTL_TERMINAL_TYPE ? "vpp ctl" : type || "unknown");
+      socket.on("close", () => link?.close());
+      await this.serve(channel, link, type, negotiation);
     } finally {
       this.sessionCount--;
+      link?.close();
       channel.close();
     }
+  }
+
+  private async serve(channel: Channel, link: LocalLink, type: string, negotiation: Negotiation): Promise<void> {
+    if (type === CTL_TERMINAL_TYPE) return serveCtl(channel, link);
+    if (type === "vppctl") return serveBatch(channel, link, this.router.timers);
+    if (type === "" && !negotiation.sendsKeys) return servePrompt(channel, link);
+    negotiation.followSize((size) => link.resize(size));
+    const { serveTerminal } = await import("./terminal-session.ts");
+    return serveTerminal(channel, link, type);
   }
 
   /** The deadline process: a client that never answers the negotiation still gets its prompt. */

@@ -1,4 +1,4 @@
-import type { ScreenSize } from "../../cli/session.ts";
+import type { ScreenSize } from "../cli/session.ts";
 
 const MIN_CELLS = 4;
 const MAX_CELLS = 1024;

@@ -1,0 +1,84 @@
+/** The shell on this process's own terminal. */
+import { breakRows, widthOf } from "../layout.ts";
+import { Chalk, type ChalkInstance } from "chalk";
+import { type Instance, render, useStdout } from "ink";
+import type { ReactNode } from "react";
+import type { ScreenSize } from "../../cli/session.ts";
+import { CLEAR_SCREEN, type Display, ERASE_BELOW, type View } from "../display.ts";
+import { screenSize } from "../screen-size.ts";
+import { LiveView } from "./views.tsx";
+
+const ENTER_ALTERNATE_SCREEN = "\x1b[?1049h";
+const LEAVE_ALTERNATE_SCREEN = "\x1b[?1049l";
+const MAX_HELD_LENGTH = 1 << 16;
+/** The keyboard is the shell's. A variable such as CI says nothing about a terminal that someone sits at. */
+const INK_OPTIONS = { exitOnCtrlC: false, patchConsole: false, interactive: true, maxFps: 120 };
+
+export class InkDisplay implements Display {
+  readonly colors: ChalkInstance = new Chalk({ level: 0 });
+  private view: View = { kind: "none" };
+  private drawnColumns = 0;
+  private ink: Instance | undefined;
+  private writeAbove = (text: string): void => void process.stdout.write(text);
+  /** What was printed while a view had the whole screen. */
+  private held = "";
+
+  get size(): ScreenSize {
+    return screenSize(process.stdout.columns, process.stdout.rows);
+  }
+
+  setColor(hasColor: boolean): void {
+    this.colors.level = hasColor && !process.env.NO_COLOR ? 1 : 0;
+  }
+
+  print(text: string): void {
+    if (this.view.kind === "screen") this.held = (this.held + text).slice(-MAX_HELD_LENGTH);
+    else if (this.ink) this.writeAbove(text);
+    else process.stdout.write(text);
+  }
+
+  /** Each kind of view gets an Ink of its own, and with none the terminal is left to plain writes. */
+  show(view: View): void {
+    if (view.kind !== this.view.kind) {
+      this.unmount();
+      if (view.kind === "screen") process.stdout.write(ENTER_ALTERNATE_SCREEN + CLEAR_SCREEN);
+      if (this.view.kind === "screen") process.stdout.write(LEAVE_ALTERNATE_SCREEN + this.held);
+      this.held = "";
+    }
+    this.view = view;
+    this.drawnColumns = this.size.columns;
+    if (view.kind === "none") return;
+    const tree = <this.Root view={view} />;
+    if (this.ink) this.ink.rerender(tree);
+    else this.ink = render(tree, INK_OPTIONS);
+  }
+
+  /** After a change of size. A terminal breaks the rows that no longer fit, and Ink does not count those. */
+  redraw(): void {
+    const { view, size } = this;
+    if (view.kind === "prompt" && size.columns < this.drawnColumns) {
+      const before = view.prompt + view.text.slice(0, view.cursor);
+      const rows = breakRows(`${before} `, this.drawnColumns).slice(2 - size.rows);
+      const added = rows.reduce((sum, row) => sum + Math.ceil(widthOf(row) / size.columns) - 1, 0);
+      this.unmount();
+      process.stdout.write(`${added > 0 ? `\x1b[${added}A` : ""}\r${ERASE_BELOW}`);
+    }
+    this.show(view);
+  }
+
+  clearScreen(): void {
+    this.show({ kind: "none" });
+    process.stdout.write(CLEAR_SCREEN);
+  }
+
+  private readonly Root = ({ view }: { view: View }): ReactNode => {
+    this.writeAbove = useStdout().write;
+    return <LiveView view={view} size={this.size} colors={this.colors} />;
+  };
+
+  private unmount(): void {
+    this.ink?.clear();
+    this.ink?.unmount();
+    this.ink = undefined;
+  }
+}
