@@ -87,7 +87,33 @@ class StatsCommand extends Command {
   }
 }
 
-const COMMANDS = [RunCommand, CtlCommand, ApiCommand, StatsCommand, CheckCommand];
+class DemoCommand extends Command {
+  static override paths = [["demo"]];
+  static override usage = Command.Usage({
+    description: "Route generated traffic through a small router, and show what happened. It needs no root.",
+  });
+
+  async execute(): Promise<number> {
+    const { demo } = await import("./demo.ts");
+    return demo();
+  }
+}
+
+class CompletionsCommand extends Command {
+  static override paths = [["completions"]];
+  static override usage = Command.Usage({
+    description: "Print the completion script for bash, zsh or fish.",
+    examples: [["For this bash", "source <($0 completions bash)"]],
+  });
+  shell = Option.String();
+
+  async execute(): Promise<void> {
+    const { completionScript } = await import("./completions.ts");
+    process.stdout.write(completionScript(this.shell));
+  }
+}
+
+const COMMANDS = [RunCommand, DemoCommand, CompletionsCommand, CtlCommand, ApiCommand, StatsCommand, CheckCommand];
 
 function parse(cli: Cli, argv: string[]): Command {
   try {
@@ -105,6 +131,13 @@ export async function runCommand(argv: string[]): Promise<number> {
     binaryVersion: VERSION,
     enableColors: false,
   });
+  // The completion scripts pass on half a command line, which is not for parsing. As vppctl, `ctl` stands before it.
+  const completeAt = argv.slice(0, 2).indexOf("--complete");
+  if (completeAt >= 0) {
+    const { completeWords } = await import("./completions.ts");
+    await Bun.write(Bun.stdout, await completeWords(cli.definitions(), argv.toSpliced(completeAt, 1)));
+    return 0;
+  }
   const command = parse(cli, argv);
   let failure: unknown;
   command.catch = async (error): Promise<void> => {

@@ -32,30 +32,37 @@ async function fromRouter(before: readonly string[], partial: string): Promise<r
   return (await link.complete([...options.words, partial].join(" "))).suggestions;
 }
 
-function flagsOf(definitions: readonly Definition[]): Suggestion[] {
-  return definitions.flatMap(({ options }) =>
-    options.flatMap(({ definition, description = "" }) =>
-      Array.from(definition.matchAll(/--?[\w-]+/g), ([text]) => ({ text, help: description })),
-    ),
-  );
+function plain(words: Iterable<string>): Suggestion[] {
+  return Array.from(words, (text) => ({ text, help: "" }));
 }
 
-async function candidates(definitions: readonly Definition[], before: string[], partial: string): Promise<readonly Suggestion[]> {
-  const pathOf = ({ path }: Definition): string[] => path.split(" ").slice(1);
-  const chosen = definitions.filter((each) => pathOf(each).every((word, i) => before[i] === word)).sort((a, b) => pathOf(b).length - pathOf(a).length).slice(0, 1);
-  const files = (): Suggestion[] => filesStartingWith(partial, ".").map((text) => ({ text, help: "" }));
-  if (partial.startsWith("-")) return [...flagsOf(chosen), { text: "--help", help: "Describe the command" }, ...(before.length === 0 ? [{ text: "--version", help: "Print the version" }] : [])];
-  const takesValue = ({ definition }: Definition["options"][number]): boolean => definition.includes("#") && definition.split(/[, ]/).includes(before.at(-1) ?? "");
-  if (chosen.some(({ options }) => options.some(takesValue))) return files();
-  if (before[0] === "completions") return before.length === 1 ? [...SCRIPTS.keys()].map((text) => ({ text, help: "" })) : [];
-  if (before[0] === "ctl") return Promise.race([fromRouter(before, partial).catch(() => []), Bun.sleep(ROUTER_PATIENCE_MS).then(() => [])]);
-  const longer = definitions.filter((each) => pathOf(each).length > before.length && before.every((word, i) => pathOf(each)[i] === word));
-  if (longer.length === 0) return files();
-  return longer.map((each) => ({ text: pathOf(each)[before.length], help: each.description?.split(/\.\s/)[0] ?? "" }));
+/** Empty for the command that runs the router. */
+function nameOf({ path }: Definition): string {
+  return path.split(" ")[1] ?? "";
+}
+
+function flagsOf({ options }: Definition): (Suggestion & { takesValue: boolean })[] {
+  return options.flatMap(({ definition, description: help = "" }) => {
+    const [names, value] = definition.split(" ");
+    return names.split(",").map((text) => ({ text, help, takesValue: value !== undefined }));
+  });
+}
+
+async function candidates(definitions: Definition[], before: string[], partial: string): Promise<readonly Suggestion[]> {
+  const [name = ""] = before;
+  const command = definitions.find((each) => nameOf(each) === name);
+  const flags = command ? flagsOf(command) : [];
+  if (partial.startsWith("-")) return [...flags, ...plain(name === "" ? ["--help", "--version"] : ["--help"])];
+  const isValue = definitions.flatMap(flagsOf).some(({ text, takesValue }) => takesValue && text === before.at(-1));
+  if (isValue || name === "check") return plain(filesStartingWith(partial, "."));
+  if (name === "completions") return plain(before.length === 1 ? SCRIPTS.keys() : []);
+  if (name === "ctl") return Promise.race([fromRouter(before, partial).catch(() => []), Bun.sleep(ROUTER_PATIENCE_MS).then(() => [])]);
+  const named = name === "" ? definitions.filter(nameOf) : [];
+  return named.map((each) => ({ text: nameOf(each), help: each.description?.split(/[.,:]\s/)[0] ?? "" }));
 }
 
 /** `words` follow the program's name, and the last is the one to complete. Each line is a word, a tab and its help. */
-export async function completeWords(definitions: readonly Definition[], words: readonly string[]): Promise<string> {
+export async function completeWords(definitions: Definition[], words: readonly string[]): Promise<string> {
   const partial = words.at(-1) ?? "";
   const all = await candidates(definitions, words.slice(0, -1), partial);
   const usable = all.filter(({ text, isPlaceholder }) => !isPlaceholder && text.startsWith(partial) && !/\p{Cc}/u.test(text));
