@@ -3,11 +3,11 @@ import type { Definition } from "clipanion";
 import zsh from "../../completions/_vpp" with { type: "text" };
 import bash from "../../completions/vpp.bash" with { type: "text" };
 import fish from "../../completions/vpp.fish" with { type: "text" };
-import { filesStartingWith } from "../text/files.ts";
 import type { Suggestion } from "../cli/input.ts";
 import { defaultSocketPath } from "../cli/socket/address.ts";
 import { SocketLink } from "../shell/socket-link.ts";
 import { quoted, UserError } from "../text/errors.ts";
+import { filesStartingWith } from "../text/files.ts";
 import { oneLine } from "../text/format.ts";
 import { parseCtlLine } from "./ctl-line.ts";
 
@@ -48,7 +48,11 @@ function flagsOf({ options }: Definition): (Suggestion & { takesValue: boolean }
   });
 }
 
-async function candidates(definitions: Definition[], before: string[], partial: string): Promise<readonly Suggestion[]> {
+async function candidates(
+  definitions: Definition[],
+  before: string[],
+  partial: string,
+): Promise<readonly Suggestion[]> {
   const [name = ""] = before;
   const command = definitions.find((each) => nameOf(each) === name);
   const flags = command ? flagsOf(command) : [];
@@ -56,7 +60,8 @@ async function candidates(definitions: Definition[], before: string[], partial: 
   const isValue = definitions.flatMap(flagsOf).some(({ text, takesValue }) => takesValue && text === before.at(-1));
   if (isValue || name === "check") return plain(filesStartingWith(partial, "."));
   if (name === "completions") return plain(before.length === 1 ? SCRIPTS.keys() : []);
-  if (name === "ctl") return Promise.race([fromRouter(before, partial).catch(() => []), Bun.sleep(ROUTER_PATIENCE_MS).then(() => [])]);
+  if (name === "ctl")
+    return Promise.race([fromRouter(before, partial).catch(() => []), Bun.sleep(ROUTER_PATIENCE_MS).then(() => [])]);
   const named = name === "" ? definitions.filter(nameOf) : [];
   return named.map((each) => ({ text: nameOf(each), help: each.description?.split(/[.,:]\s/)[0] ?? "" }));
 }
@@ -65,6 +70,8 @@ async function candidates(definitions: Definition[], before: string[], partial: 
 export async function completeWords(definitions: Definition[], words: readonly string[]): Promise<string> {
   const partial = words.at(-1) ?? "";
   const all = await candidates(definitions, words.slice(0, -1), partial);
-  const usable = all.filter(({ text, isPlaceholder }) => !isPlaceholder && text.startsWith(partial) && !/\p{Cc}/u.test(text));
+  const usable = all.filter(
+    ({ text, isPlaceholder }) => !isPlaceholder && text.startsWith(partial) && !/\p{Cc}/u.test(text),
+  );
   return [...new Map(usable.map(({ text, help }) => [text, `${text}\t${oneLine(help.trim())}\n`])).values()].join("");
 }

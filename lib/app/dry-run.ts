@@ -9,5 +9,11 @@ const STOPPED_CLOCK: Clock = { now: () => 0, setAlarm() {} };
 
 /** A router that takes configuration, and has no threads and no devices. */
 export function dryRouter(startup: readonly Item[]): Router {
-  return new Router({ features: BUILT_IN_FEATURES, startup, clock: STOPPED_CLOCK, host: new InlineHost(), isDryRun: true });
+  return new Router({
+    features: BUILT_IN_FEATURES,
+    startup,
+    clock: STOPPED_CLOCK,
+    host: new InlineHost(),
+    isDryRun: true,
+  });
 }

@@ -15,7 +15,10 @@ function code(text: string): string {
 
 /** Messages quote words as VPP does, which Markdown would misread. */
 function prose(text: string): string {
-  return text.split(/`([^']*)'/).map((part, i) => (i % 2 === 1 ? code(part) : part.replace(/[<*_]/g, "\\$&"))).join("");
+  return text
+    .split(/`([^']*)'/)
+    .map((part, i) => (i % 2 === 1 ? code(part) : part.replace(/[<*_]/g, "\\$&")))
+    .join("");
 }
 
 function entry(command: Command): string {

@@ -1,6 +1,7 @@
 /** The kinds of value that commands take. */
-import { filesStartingWith } from "../text/files.ts";
+
 import { didYouMean, quoted } from "../text/errors.ts";
+import { filesStartingWith } from "../text/files.ts";
 import { parseInteger, parseIntegerList, parseNumber } from "../text/numbers.ts";
 import { type Family, type IpAddress, type IpPrefix, parseAddress, parsePrefix } from "../wire/address.ts";
 import { type Mac, parseMac } from "../wire/mac.ts";

@@ -1,11 +1,11 @@
 /** The terminal while one command runs: its output and pager, its progress, and the keys that stop it. */
 
-import { QUIET_MS, REFRESH_MS } from "./progress.ts";
 import type { Link, Outcome } from "../cli/link.ts";
 import type { ScreenLine, Terminal } from "../cli/session.ts";
 import type { Display, Progress } from "./display.ts";
 import type { Keyboard } from "./keyboard.ts";
 import { Pager } from "./pager.ts";
+import { QUIET_MS, REFRESH_MS } from "./progress.ts";
 import { fitTables } from "./tables.ts";
 
 export class Activity implements Terminal {

@@ -2,14 +2,13 @@
 import { option, optional } from "../cli/args.ts";
 import { type Command, command, show } from "../cli/command.ts";
 import type { Preferences, Session } from "../cli/session.ts";
-import { choice, decimalNumber, integer } from "../cli/values.ts";
+import { choice, integer } from "../cli/values.ts";
 import type { Router } from "../runtime/router.ts";
 import { MAX_HISTORY_LIMIT, unixSection } from "../runtime/unix.ts";
 import { UserError } from "../text/errors.ts";
 import { left } from "../text/format.ts";
 import type { Sessions } from "./sessions.ts";
 
-const MAX_WAIT_SECONDS = 86400;
 const onOrOff = choice({ on: "switch it on", off: "switch it off" });
 
 function prefer(session: Session, changes: Partial<Preferences>): void {
@@ -62,12 +61,6 @@ export function sessionCommands(router: Router, sessions: Sessions): Command[] {
         if (state === undefined && limit === undefined) throw new UserError("give `on', `off' or `limit <n>'");
         prefer(session, { historyLimit: state === "off" ? 0 : (limit ?? defaultLimit) });
       },
-    }),
-    command("wait", {
-      summary: "Do nothing for a while; one second by default.",
-      isTransient: true,
-      args: { seconds: optional(decimalNumber(0, MAX_WAIT_SECONDS, "<seconds>")) },
-      run: ({ seconds = 1 }, session) => router.timers.sleep(seconds, session.signal),
     }),
   ];
 }

@@ -1,10 +1,10 @@
 /** Commands from arguments or standard input, and their output as plain text. */
 
-import { ProgressMeter } from "./progress.ts";
 import type { Link } from "../cli/link.ts";
 import { decodeStream } from "../text/encoding.ts";
 import { reasonOf, UserError } from "../text/errors.ts";
 import { type LineOutput, LineRunner } from "./line-runner.ts";
+import { ProgressMeter } from "./progress.ts";
 
 /** Once the reader has gone, as `head` does, the command is cut short. That is no failure. */
 function standardOutput(link: Link): LineOutput {

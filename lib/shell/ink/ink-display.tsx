@@ -1,10 +1,11 @@
 /** The shell on this process's own terminal. */
-import { breakRows, widthOf } from "../layout.ts";
+
 import { Chalk, type ChalkInstance } from "chalk";
 import { type Instance, render, useStdout } from "ink";
 import type { ReactNode } from "react";
 import type { ScreenSize } from "../../cli/session.ts";
 import { CLEAR_SCREEN, type Display, ERASE_BELOW, type View } from "../display.ts";
+import { breakRows, widthOf } from "../layout.ts";
 import { screenSize } from "../screen-size.ts";
 import { LiveView } from "./views.tsx";
 
