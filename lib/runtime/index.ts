@@ -5,7 +5,7 @@ import { cpuSection } from "../graph/placement.ts";
 import { clockCommands } from "./cli/clock.ts";
 import { graphCommands } from "./cli/graph.ts";
 import { internalsCommands } from "./cli/internals.ts";
-import { logCommands } from "./cli/log.ts";
+import { logCommands, logLines } from "./cli/log.ts";
 import { runningConfigCommands } from "./cli/running-config.ts";
 import { runtimeCommands } from "./cli/runtime.ts";
 import { systemCommands } from "./cli/system.ts";
@@ -21,6 +21,7 @@ export const engine = defineFeature({
   sections: [unixSection, cpuSection, buffersSection, loggingSection, pluginsSection],
   nodes: [dropNode, handoffInputNode],
   init(router) {
+    router.runningConfig.add("system", () => logLines(router));
     router.cli.add(builtinCommands(router.cli));
     for (const commands of [
       clockCommands,

@@ -23,7 +23,12 @@ export interface LogSettings {
 
 export const MAX_LOG_SIZE = 1 << 20;
 export const MAX_RATE_LIMIT = 1_000_000;
+export const MAX_CLASSES = 1024;
 const MAX_TEXT_LENGTH = 4096;
+
+export function parseClassName(word: string): string | undefined {
+  return /^[\w./-]{1,64}$/.test(word) ? word : undefined;
+}
 
 const classKeys: Keys<ClassSettings> = {
   keys: {
@@ -58,7 +63,7 @@ export const loggingSection = defineSection<LogSettings>({
       defaults.syslogLevel = values.oneOf(LEVELS);
     },
     class: ({ classes }, values) => {
-      const name = values.word("the name of a class");
+      const name = values.parsed("the name of a class", parseClassName);
       classes.set(name, values.block({}, classKeys));
     },
   },
@@ -105,7 +110,7 @@ export class Log {
   }
 
   get classNames(): string[] {
-    return [...this.rates.keys()].sort();
+    return [...new Set([...this.rates.keys(), ...this.settings.classes.keys()])].sort();
   }
 
   get entries(): LogEntry[] {

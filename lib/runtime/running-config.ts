@@ -12,6 +12,7 @@ const STAGES = [
   "neighbors",
   "routes",
   "features",
+  "feature arcs",
   "streams",
 ] as const;
 export type Stage = (typeof STAGES)[number];

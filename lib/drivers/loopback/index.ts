@@ -46,6 +46,7 @@ export const loopbackDriver = defineFeature({
     const interfaces = router.get(Interfaces);
     const loopbacks = new Loopbacks(interfaces, { type: "Loopback", txNode, offloads: PARTIAL_CHECKSUM | GSO });
     const loopback = interfaces.valueOf("loopback interface", (each) => loopbacks.has(each));
+    router.runningConfig.add("devices", () => loopbacks.runningConfig());
     serveLoopbackMessages(router, loopbacks);
     router.cli.add([
       command("create loopback interface", {

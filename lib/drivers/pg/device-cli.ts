@@ -88,9 +88,9 @@ export function deviceCommands(router: Router): Command[] {
         count: option("count", integer(1, MAX_U32), "stop after this many packets"),
         disable: flag("disable", "stop now"),
       },
-      run({ device, path, count, disable }) {
+      run({ device, path, count, disable }, session) {
         if (disable) devices.stopCapture(device);
-        else if (path) devices.startCapture(device, path, count);
+        else if (path) devices.startCapture(device, session.resolve(path), count);
         else throw new UserError("missing the file", "add `pcap FILE', or `disable'");
       },
     }),

@@ -106,7 +106,8 @@ function newCommand(router: Router, streams: Streams): Command {
   return command("packet-generator new", {
     summary: "Define a stream of packets, in the place of any with the same name.",
     args: { stream: block(args) },
-    run: ({ stream }) => void streams.define(definitionOf(stream)),
+    run: ({ stream }, session) =>
+      void streams.define(definitionOf({ ...stream, path: stream.path && session.resolve(stream.path) })),
   });
 }
 

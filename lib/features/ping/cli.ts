@@ -35,6 +35,7 @@ export function pingCommand(router: Router, pinger: Pinger): Command {
   const [fib, links] = [router.get(Fib), router.get(IpLinks)];
   return command("ping", {
     summary: "Send ICMP echo requests, and show the replies.",
+    isTransient: true,
     args: {
       plain: optional(ipAddress()),
       ip4: option("ipv4", ipAddress(4), "the address to ping"),

@@ -95,7 +95,7 @@ export function serveInterfaceMessages(router: Router): void {
     want_interface_events: ({ enable_disable, pid }, caller) =>
       subscribers.set(caller, enable_disable ? pid : undefined),
     feature_enable_disable: ({ sw_if_index, enable, arc_name, feature_name }) =>
-      arcs.set(featureOf(router, arc_name, feature_name), interfaces.require(sw_if_index).index, enable),
+      interfaces.chooseFeature(interfaces.require(sw_if_index), featureOf(router, arc_name, feature_name), enable),
     feature_is_enabled({ arc_name, feature_name, sw_if_index }) {
       const node = featureOf(router, arc_name, feature_name);
       const { index } = interfaces.require(sw_if_index);

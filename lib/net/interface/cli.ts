@@ -183,7 +183,7 @@ export function interfaceCommands(router: Router): Command[] {
       },
       run({ target, node, arc, disable }) {
         if (node.feature?.arc !== arc) throw new UserError(`${node.name} is on the arc ${node.feature?.arc.name}`);
-        arcs.set(node, target.index, !disable);
+        interfaces.chooseFeature(target, node, !disable);
       },
     }),
   ];

@@ -1,6 +1,7 @@
 import { defineFeature } from "../../runtime/feature.ts";
 import { serveInterfaceMessages } from "./api.ts";
 import { interfaceCommands } from "./cli.ts";
+import { featureChoiceLines, settingLines } from "./config.ts";
 import { Interfaces } from "./interfaces.ts";
 import { ipInputNode } from "./ip-input.ts";
 import { InterfaceNames } from "./names.ts";
@@ -21,6 +22,8 @@ export const interfaceFeature = defineFeature({
     const interfaces = router.provide(new Interfaces(router.graph));
     router.provide(new InterfaceNames((index) => interfaces.at(index)));
     const queues = router.provide(new RxQueues(router.graph, interfaces));
+    router.runningConfig.add("interface settings", () => settingLines(interfaces));
+    router.runningConfig.add("feature arcs", () => featureChoiceLines(interfaces, router.graph.arcs));
     router.runningConfig.add("interface settings", () => queues.runningConfig());
     router.cli.add([...interfaceCommands(router), ...queueCommands(router), ...tagCommands(interfaces)]);
     router.runningConfig.add("interface settings", () => tagLines(interfaces));

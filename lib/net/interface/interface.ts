@@ -1,4 +1,4 @@
-import type { InternalNode } from "../../graph/node.ts";
+import type { InternalNode, NodeDefinition } from "../../graph/node.ts";
 import type { GraphNode } from "../../graph/registry.ts";
 import type { Family } from "../../wire/address.ts";
 import { TAG_BYTES, TYPE_DOT1Q, type VlanTag } from "../../wire/ethernet.ts";
@@ -35,6 +35,8 @@ export interface Hardware {
   readonly nodes: GraphNode[];
   /** Undefined on a device that carries IP packets with no Ethernet header. */
   mac: Mac | undefined;
+  /** The address was changed after the device was created. */
+  isMacSet?: boolean;
   /** Whether the device has a carrier. */
   hasLink: boolean;
   /** The device has vanished, so the interface is down whatever its configured state. */
@@ -56,6 +58,8 @@ export class Interface {
   isDeleted = false;
   /** Free text that means something only to whoever set it. */
   userTag = "";
+  /** The nodes of feature arcs that the user has switched on or off directly. */
+  readonly featureChoices = new Map<NodeDefinition, boolean>();
   /** Zero where none is set. */
   readonly mtu: Record<MtuKind, number> = { packet: 0, ip4: 0, ip6: 0, mpls: 0 };
 

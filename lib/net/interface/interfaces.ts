@@ -1,9 +1,11 @@
 /** The table of interfaces. Drivers add to it, and the layers above follow its events. */
+
 import { ApiError } from "../../api/errors.ts";
 import { existing, type Value } from "../../cli/values.ts";
 import { GSO, PARTIAL_CHECKSUM } from "../../graph/buffer.ts";
 import type { Graph } from "../../graph/graph.ts";
 import { MAX_INTERFACES } from "../../graph/limits.ts";
+import type { NodeDefinition } from "../../graph/node.ts";
 import type { ColumnsOf } from "../../graph/shared.ts";
 import { Emitter } from "../../runtime/emitter.ts";
 import { NO_DESCRIPTOR } from "../../system/libc.ts";
@@ -46,8 +48,8 @@ export function requireValidMtu(mtu: number): void {
 export const MAX_TAG_BYTES = 63;
 
 export function requireValidTag(tag: string): void {
-  if (Buffer.byteLength(tag) > MAX_TAG_BYTES || /\p{Cc}/u.test(tag)) {
-    throw new UserError(`a tag is one line of up to ${MAX_TAG_BYTES} bytes`);
+  if (Buffer.byteLength(tag) > MAX_TAG_BYTES || tag.includes("\0")) {
+    throw new UserError(`a tag is up to ${MAX_TAG_BYTES} bytes, none of them zero`);
   }
 }
 
@@ -191,6 +193,7 @@ export class Interfaces {
     if (target.hardware.mac === undefined) throw new UserError(`${target.name} is not an Ethernet interface`);
     requireUnicast(mac);
     target.hardware.mac = mac;
+    target.hardware.isMacSet = true;
     this.publish(target);
   }
 
@@ -199,6 +202,11 @@ export class Interfaces {
     requireValidMtu(mtu);
     target.mtu[kind] = mtu;
     this.publish(target);
+  }
+
+  chooseFeature(target: Interface, node: NodeDefinition, isEnabled: boolean): void {
+    this.graph.arcs.set(node, target.index, isEnabled);
+    target.featureChoices.set(node, isEnabled);
   }
 
   setUserTag(target: Interface, tag: string): void {

@@ -1,9 +1,19 @@
 import { option } from "../../cli/args.ts";
 import { type Command, command, show } from "../../cli/command.ts";
-import { existing, integer, restOfLine, word } from "../../cli/values.ts";
+import { integer, restOfLine, word } from "../../cli/values.ts";
+import { UserError } from "../../text/errors.ts";
 import { left } from "../../text/format.ts";
-import { formatEntry, LEVELS, MAX_LOG_SIZE, MAX_RATE_LIMIT } from "../log.ts";
+import {
+  formatEntry,
+  LEVELS,
+  loggingSection,
+  MAX_CLASSES,
+  MAX_LOG_SIZE,
+  MAX_RATE_LIMIT,
+  parseClassName,
+} from "../log.ts";
 import type { Router } from "../router.ts";
+import { scriptLine } from "../running-config.ts";
 
 export function logCommands({ log }: Router): Command[] {
   const level = word({
@@ -12,11 +22,13 @@ export function logCommands({ log }: Router): Command[] {
     parse: (text) => LEVELS.find((each) => each === text),
     suggest: () => LEVELS,
   });
-  const logClass = existing(
-    "class",
-    (name) => log.classNames.find((each) => each === name),
-    () => log.classNames,
-  );
+  // A class exists from its first entry on, and may be set up before that.
+  const logClass = word({
+    label: "<class>",
+    help: "a class of entries",
+    parse: parseClassName,
+    suggest: () => log.classNames,
+  });
   const logTest = log.logger("test");
   return [
     show("show logging", {
@@ -55,6 +67,10 @@ export function logCommands({ log }: Router): Command[] {
       },
       run({ name, ...changes }) {
         const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+        if (given.length === 0) throw new UserError("give a level, a syslog-level or a rate-limit");
+        if (log.settings.classes.size >= MAX_CLASSES && !log.settings.classes.has(name)) {
+          throw new UserError(`no room for more classes: the limit is ${MAX_CLASSES}`);
+        }
         log.settings.classes.set(name, { ...log.settings.classes.get(name), ...Object.fromEntries(given) });
       },
     }),
@@ -64,4 +80,15 @@ export function logCommands({ log }: Router): Command[] {
       run: ({ level, text }) => logTest(level, text),
     }),
   ];
+}
+
+/** The settings as they are now, whether a command or the start-up file made them. */
+export function* logLines({ log }: Router): Generator<string> {
+  const { size, classes } = log.settings;
+  if (size !== loggingSection.defaults().size) yield `set logging size ${size}`;
+  for (const name of [...classes.keys()].sort()) {
+    const { level, syslogLevel, rateLimit } = classes.get(name) ?? {};
+    const settings = { level, "syslog-level": syslogLevel, "rate-limit": rateLimit };
+    if (level || syslogLevel || rateLimit) yield scriptLine(`set logging class ${name}`, settings);
+  }
 }

@@ -105,7 +105,7 @@ export class RateMeter {
 
   private interfaces(): InterfaceRates[] {
     const interfaces = this.router.get(Interfaces);
-    const all = interfaces.all().filter(({ hardware }) => hardware.device);
+    const all = interfaces.inNameOrder().filter(({ hardware }) => hardware.device);
     const rates = all.map((each): InterfaceRates => {
       const counters = interfaces.countersOf(each);
       const [rxPackets, rxBytes, txPackets, txBytes, drops] = [RX_PACKETS, RX_BYTES, TX_PACKETS, TX_BYTES, DROPS].map(
