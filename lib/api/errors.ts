@@ -14,12 +14,10 @@ export const RETVALS = {
   ADDRESS_NOT_FOUND_FOR_INTERFACE: -60,
   IP6_NOT_ENABLED: -62,
   NO_SUCH_NODE: -63,
-  SUBIF_ALREADY_EXISTS: -68,
   INVALID_VLAN_TAG_COUNT: -72,
   IF_ALREADY_EXISTS: -79,
   ADDRESS_IN_USE: -105,
   ADDRESS_FOUND_FOR_INTERFACE: -114,
-  DUPLICATE_IF_ADDRESS: -127,
   INSTANCE_IN_USE: -147,
   BUG: -168,
   INVALID_PREFIX_LENGTH: -171,
@@ -38,16 +36,6 @@ export class ApiError extends UserError {
 
 /** The bytes of a message do not hold what its declaration says. */
 export class MalformedMessage extends UserError {}
-
-/** Gives a return value to the refusals of `action` that have none. */
-export function refusingAs<T>(retval: Retval, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    if (!(error instanceof UserError) || error instanceof ApiError) throw error;
-    throw new ApiError(retval, error.message, error.hint);
-  }
-}
 
 /** Refuses a request that asks for something which VPP has and this router does not. */
 export function refuseUnsupported(isAskedFor: Readonly<Record<string, boolean>>): void {

@@ -1,12 +1,18 @@
 /** All the built-in messages, for clients. It imports nothing of the router itself. */
+
 import { sessionMessages } from "../api/session-messages.ts";
 import { afPacketMessages } from "../drivers/af-packet/messages.ts";
 import { loopbackMessages } from "../drivers/loopback/messages.ts";
 import { pgMessages } from "../drivers/pg/messages.ts";
 import { tapMessages } from "../drivers/tap/messages.ts";
 import { systemMessages } from "../features/api/messages.ts";
+import { pingMessages } from "../features/ping/messages.ts";
 import { ethernetMessages } from "../net/ethernet/messages.ts";
+import { fibMessages } from "../net/fib/messages.ts";
 import { interfaceMessages } from "../net/interface/messages.ts";
+import { ipMessages } from "../net/ip/messages.ts";
+import { neighborMessages } from "../net/neighbor/messages.ts";
+import { reassemblyMessages } from "../net/reassembly/messages.ts";
 
 export const MESSAGES = {
   ...sessionMessages,
@@ -17,4 +23,9 @@ export const MESSAGES = {
   ...tapMessages,
   ...afPacketMessages,
   ...pgMessages,
+  ...ipMessages,
+  ...fibMessages,
+  ...neighborMessages,
+  ...reassemblyMessages,
+  ...pingMessages,
 };

@@ -17,6 +17,11 @@ export class IndexPool {
     return this.fresh - this.released.length;
   }
 
+  /** One more than the highest index that was ever taken. */
+  get extent(): number {
+    return this.fresh;
+  }
+
   /** Lets a change that needs several slots fail before it has begun. */
   requireFree(count: number): void {
     if (this.used + count > this.limit)

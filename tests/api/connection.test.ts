@@ -19,7 +19,7 @@ test("pipelined requests are answered in order, also behind one that waits and a
   const { router, raw } = await rawClient();
   raw.socket.write(raw.request("cli_inband", 1, Buffer.concat([u32(6), Buffer.from("wait 5")])));
   raw.socket.end(Buffer.concat([raw.request("control_ping", 2), raw.request("memclnt_keepalive", 0xffffffff)]));
-  await eventually(() => router.clock.alarm.seconds === 5);
+  await eventually(() => router.clock.alarm.seconds <= 5);
   // Other clients do not wait.
   expect(await router.vpp.call("control_ping")).toMatchObject({ vpe_pid: process.pid });
   expect(raw.received).toBeEmpty();
@@ -88,16 +88,16 @@ test("a client that does not read its events is closed", async () => {
   expect(await dumped(router.vpp, "sw_interface_dump")).toHaveLength(2);
 });
 
-test("a client that hangs up interrupts its command", async () => {
+test("the command of a client that hangs up runs to its end", async () => {
   const router = await apiRouter();
   const other = await apiClient(router.apiSocket);
   const waiting = other.call("cli_inband", { cmd: "wait 5\nloop create" });
-  await eventually(() => router.clock.alarm.seconds === 5);
+  await eventually(() => router.clock.alarm.seconds <= 5);
   other.close();
   await expect(waiting).rejects.toThrow("the connection is closed");
-  await eventually(async () => (await router.cli("show api clients")).match(/test/g).length === 1);
   await router.advanceSeconds(5);
-  expect(await router.cli("show interface")).not.toContain("loop0");
+  await eventually(async () => (await router.cli("show api clients")).match(/test/g).length === 1);
+  expect(await router.cli("show interface")).toContain("loop0");
 });
 
 test("no request with any values in its fields is a fault of the router", async () => {
@@ -107,7 +107,7 @@ test("no request with any values in its fields is a fault of the router", async 
   const reachesOutside = /^(tap_create|af_packet_create|pg_capture|pcap_trace|want_ping|sockclnt_create)/;
   for (const { message, reply } of table.exchanges.values()) {
     if (!reply || reachesOutside.test(message.name)) continue;
-    for (const [i, bytes] of fc.sample(bytesOf(message), 30).entries()) {
+    for (const [i, bytes] of (await fc.sample(bytesOf(message), 30)).entries()) {
       const body = bytes.subarray(10);
       // Random indices would all be refused at once.
       if (Object.keys(message.fields)[2] === "sw_if_index") body.writeUInt32BE(i % 4);

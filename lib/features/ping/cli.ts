@@ -11,6 +11,7 @@ import { formatAddress, isLinkLocal6, isMulticast } from "../../wire/address.ts"
 import { MAX_BURST, type PingEvent, type Pinger } from "./pinger.ts";
 
 export const DEFAULT_DATA_BYTES = 108;
+export const MAX_INTERVAL_SECONDS = 3600;
 const MAX_DATA_BYTES = 65507;
 
 async function* report(events: AsyncIterable<PingEvent>, isVerbose: boolean): AsyncGenerator<string> {
@@ -42,7 +43,11 @@ export function pingCommand(router: Router, pinger: Pinger): Command {
       ip6: option("ipv6", ipAddress(6), "the address to ping"),
       source: option("source", router.get(Interfaces).value, "the interface whose address and table are used"),
       size: option("size", integer(0, MAX_DATA_BYTES, "<bytes>"), "the data in each request"),
-      interval: option("interval", decimalNumber(0, 3600, "<seconds>"), "the time between requests; 1 by default"),
+      interval: option(
+        "interval",
+        decimalNumber(0, MAX_INTERVAL_SECONDS, "<seconds>"),
+        "the time between requests; 1 by default",
+      ),
       repeat: option("repeat", integer(0, MAX_U32), "how many times; 5 by default"),
       id: option("table-id", fib.tableId(4, 6), "the routing table"),
       burst: option("burst", integer(1, MAX_BURST), "how many requests each time"),

@@ -2,6 +2,7 @@ import { Listeners } from "../../net/ip/listeners.ts";
 import { defineFeature } from "../../runtime/feature.ts";
 import { FAMILIES } from "../../wire/address.ts";
 import { IP } from "../../wire/ip.ts";
+import { servePingMessages } from "./api.ts";
 import { pingCommand } from "./cli.ts";
 import { echoReplyNodes, Pinger } from "./pinger.ts";
 
@@ -18,5 +19,6 @@ export const pingFeature = defineFeature({
       router.graph.control.onPacket(echoReplyNodes[family], (buffer) => pinger.receive(buffer, family));
     }
     router.cli.add([pingCommand(router, pinger)]);
+    servePingMessages(router, pinger);
   },
 });

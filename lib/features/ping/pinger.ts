@@ -76,10 +76,14 @@ export class Pinger {
     this.links = router.get(IpLinks);
   }
 
+  requireRoom(): void {
+    if (this.runs.size === MAX_PINGS) throw new UserError(`${MAX_PINGS} pings are running already`);
+  }
+
   async *ping(options: PingOptions, signal?: AbortSignal): AsyncGenerator<PingEvent> {
     const { target, repeat, burst, intervalSeconds } = options;
     const { clock } = this.router;
-    if (this.runs.size === MAX_PINGS) throw new UserError(`${MAX_PINGS} pings are running already`);
+    this.requireRoom();
     let id = randomSeed() & 0xffff;
     while (this.runs.has(id)) id = (id + 1) & 0xffff;
     const run: Run = { target, sentAt: new Map(), replies: [], wake() {} };

@@ -39,10 +39,10 @@ const KINDS: Readonly<Record<Hop["kind"], number>> = {
 };
 
 export class Adjacencies {
+  readonly indices = new IndexPool("adjacencies", fib.MAX_ADJACENCIES);
   private readonly graph: Graph;
   private readonly columns: fib.FibColumns;
   private readonly neighbors: HashTable;
-  private readonly indices = new IndexPool("adjacencies", fib.MAX_ADJACENCIES);
   private readonly byKey = new Map<string, Adjacency>();
   private readonly byIndex = new Map<number, Adjacency>();
   private readonly byInterface = new Map<Interface, Set<Adjacency>>();

@@ -1,4 +1,5 @@
 /** The routing tables of both families, and the changes that users may ask for. */
+import { ApiError } from "../../api/errors.ts";
 import { integer, MAX_U32, type Value } from "../../cli/values.ts";
 import type { Graph } from "../../graph/graph.ts";
 import { Emitter } from "../../runtime/emitter.ts";
@@ -76,7 +77,11 @@ export class Fib {
   table(family: Family, id: number): FibTable {
     const table = this.findTable(family, id);
     if (table) return table;
-    throw new UserError(`no such table ${id}`, `create it with \`ip${family === 6 ? 6 : ""} table add ${id}'`);
+    throw new ApiError(
+      "NO_SUCH_FIB",
+      `no such table ${id}`,
+      `create it with \`ip${family === 6 ? 6 : ""} table add ${id}'`,
+    );
   }
 
   /** A table's number, as an argument of commands. It completes to the tables of these families. */

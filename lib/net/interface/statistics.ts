@@ -35,7 +35,13 @@ export class InterfaceStatistics implements Source {
       const [name, unit] = counterName.split(" ");
       if (unit === "bytes") continue;
       const rows = this.graph.rows(interfaceTables).map(({ counters }) => counters);
-      const target = this.counter(unit ? "combined" : "simple", `/if/${name}`, rows, first, COUNTERS);
+      const target: Counter = {
+        ...this.byInterface(`/if/${name}`, () => rows),
+        kind: unit ? "combined" : "simple",
+        first,
+        stride: COUNTERS,
+        showsZeros: true,
+      };
       yield target;
       for (const { index, name: owner } of all) {
         yield { kind: "link", name: `/interfaces/${pathStep(owner)}/${name}`, target, index };
@@ -43,12 +49,20 @@ export class InterfaceStatistics implements Source {
     }
   }
 
-  /** A counter that goes by interface. */
-  counter(kind: Counter["kind"], name: string, rows: readonly Float64Array[], first: number, stride: number): Counter {
+  /** A counter of the control plane that goes by interface. It shows under thread 0. */
+  controlCounter(name: string, countOf: (index: number) => number): Counter {
+    const rows = (): number[][] =>
+      this.graph.setups.map(({ index: thread }) =>
+        Array.from({ length: this.length }, (_, index) => (thread === 0 ? countOf(index) : 0)),
+      );
+    return { ...this.byInterface(name, rows), kind: "simple" };
+  }
+
+  private byInterface(name: string, rows: Counter["rows"]): Omit<Counter, "kind"> {
     const labels: Counter["labels"] = (index) => {
       const owner = this.interfaces.at(index);
       return owner && { interface: owner.name };
     };
-    return { kind, name, first, stride, labels, showsZeros: true, rows: () => rows, length: () => this.length };
+    return { name, rows, labels, length: () => this.length };
   }
 }

@@ -3,6 +3,7 @@ import { FAMILIES } from "../../wire/address.ts";
 import { IP } from "../../wire/ip.ts";
 import { Fib } from "../fib/fib.ts";
 import { Interfaces } from "../interface/interfaces.ts";
+import { serveIpMessages } from "./api.ts";
 import { ipCommands } from "./cli.ts";
 import { addressLines } from "./config.ts";
 import { echoNodes } from "./echo.ts";
@@ -37,5 +38,6 @@ export const ipFeature = defineFeature({
     router.runningConfig.add("addresses", () =>
       interfaces.inNameOrder().flatMap((each) => [...addressLines(links.of(each))]),
     );
+    serveIpMessages(router);
   },
 });

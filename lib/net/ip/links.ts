@@ -1,4 +1,5 @@
 /** Interfaces' addresses and tables, and the routes that follow from them. */
+import { ApiError } from "../../api/errors.ts";
 import type { Graph } from "../../graph/graph.ts";
 import { Emitter } from "../../runtime/emitter.ts";
 import { UserError } from "../../text/errors.ts";
@@ -120,7 +121,10 @@ export class IpLinks {
     } else if (link.chosenLinkLocal && sameAddress(link.chosenLinkLocal, address)) {
       this.setLinkLocal(link, undefined);
     } else {
-      throw new UserError(`${formatPrefix(address)} not found for interface ${link.interface.name}`);
+      throw new ApiError(
+        "ADDRESS_NOT_FOUND_FOR_INTERFACE",
+        `${formatPrefix(address)} not found for interface ${link.interface.name}`,
+      );
     }
   }
 
@@ -134,7 +138,11 @@ export class IpLinks {
     const own = link.addresses.find(({ family }) => family === table.family);
     if (own) {
       const hint = `delete ${formatPrefix(own)} first, and add it again afterwards`;
-      throw new UserError(`IP addresses are still present on ${link.interface.name}`, hint);
+      throw new ApiError(
+        "ADDRESS_FOUND_FOR_INTERFACE",
+        `IP addresses are still present on ${link.interface.name}`,
+        hint,
+      );
     }
     table.users++;
     link.tables[table.family] = table;
@@ -186,7 +194,8 @@ export class IpLinks {
       if (other.tables[family] !== link.tables[family]) continue;
       const clash = other.addresses.find((own) => (other === link ? sameAddress : overlaps)(own, address));
       if (clash)
-        throw new UserError(
+        throw new ApiError(
+          "ADDRESS_IN_USE",
           `${failure} which conflicts with ${formatPrefix(clash)} for interface ${other.interface.name}`,
         );
     }

@@ -11,6 +11,7 @@ import type { IpLink } from "../ip/link.ts";
 import { IpLinks } from "../ip/links.ts";
 import { Listeners } from "../ip/listeners.ts";
 import { startAgeing } from "./ageing.ts";
+import { serveNeighborMessages } from "./api.ts";
 import { Arp } from "./arp.ts";
 import { neighborCommands } from "./cli.ts";
 import { neighborLines } from "./config.ts";
@@ -26,6 +27,7 @@ import {
   unresolvedNodes,
 } from "./nodes.ts";
 import { ArpProxy } from "./proxy.ts";
+import { neighborStatistics } from "./statistics.ts";
 
 const POINT_TO_POINT_LENGTH = 31;
 
@@ -93,5 +95,7 @@ export const neighborFeature = defineFeature({
         interfaces.inNameOrder().map((each) => links.of(each)),
       ),
     );
+    router.statistics.add(neighborStatistics(router));
+    serveNeighborMessages(router);
   },
 });

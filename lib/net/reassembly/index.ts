@@ -1,5 +1,6 @@
 import { defineFeature } from "../../runtime/feature.ts";
 import { Interfaces } from "../interface/interfaces.ts";
+import { serveReassemblyMessages } from "./api.ts";
 import { reassemblyCommands, reassemblyLines } from "./cli.ts";
 import { expiryNodes, featureNodes, localNodes } from "./nodes.ts";
 import { Reassembly } from "./reassembly.ts";
@@ -16,5 +17,6 @@ export const reassemblyFeature = defineFeature({
     const reassembly = router.provide(new Reassembly(router.graph));
     router.cli.add(reassemblyCommands(reassembly, interfaces));
     router.runningConfig.add("features", () => reassemblyLines(reassembly, interfaces));
+    serveReassemblyMessages(router);
   },
 });
