@@ -6,10 +6,12 @@ import { apiFeature } from "../features/api/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
+import { advertisementFeature } from "../net/advertisement/index.ts";
 import { ethernetFeature } from "../net/ethernet/index.ts";
 import { fibFeature } from "../net/fib/index.ts";
 import { interfaceFeature } from "../net/interface/index.ts";
 import { ipFeature } from "../net/ip/index.ts";
+import { mldFeature } from "../net/mld/index.ts";
 import { neighborFeature } from "../net/neighbor/index.ts";
 import { reassemblyFeature } from "../net/reassembly/index.ts";
 import type { Feature } from "../runtime/feature.ts";
@@ -25,6 +27,8 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   fibFeature,
   ipFeature,
   neighborFeature,
+  mldFeature,
+  advertisementFeature,
   reassemblyFeature,
   pingFeature,
   loopbackDriver,

@@ -1,9 +1,9 @@
 /** Neighbour solicitations and advertisements, RFC 4861. */
 import { addressBytes, type IpAddress, literalPrefix, readAddress } from "./address.ts";
 import { concat } from "./bytes.ts";
-import { CODE, DATA, Icmp6Type } from "./icmp.ts";
+import { CODE, DATA, HEADER_BYTES, Icmp6Type } from "./icmp.ts";
 import { buildIcmpPacket } from "./ip.ts";
-import { type Mac, macBytes, readMac } from "./mac.ts";
+import { isUnicastMac, type Mac, macBytes, readMac } from "./mac.ts";
 
 /** No router has forwarded a packet that still has this hop limit. */
 export const HOP_LIMIT = 255;
@@ -31,21 +31,33 @@ export interface NeighborMessage {
 }
 
 function macOption(type: number): number {
-  return type === Icmp6Type.neighbor_solicitation ? OPTION_SOURCE_MAC : OPTION_TARGET_MAC;
+  return type === Icmp6Type.neighbor_advertisement ? OPTION_TARGET_MAC : OPTION_SOURCE_MAC;
+}
+
+/** Finds the link address among the options from `at` to `end`. Returns undefined if they are malformed. */
+function parseOptions(view: DataView, at: number, end: number, type: number): { mac: Mac | undefined } | undefined {
+  let mac: Mac | undefined;
+  for (let option = at; option < end; ) {
+    const length = option + 2 <= end ? view.getUint8(option + 1) * 8 : 0;
+    if (length === 0 || option + length > end) return undefined;
+    if (view.getUint8(option) === macOption(type) && length === 8) mac = readMac(view, option + 2);
+    option += length;
+  }
+  return mac === undefined || isUnicastMac(mac) ? { mac } : undefined;
 }
 
 /** Reads the ICMPv6 message from `at` to `end`. Returns undefined if it is malformed (sections 7.1.1 and 7.1.2). */
 export function parse(view: DataView, at: number, end: number): NeighborMessage | undefined {
   if (end - at < OPTIONS || view.getUint8(at + CODE) !== 0) return undefined;
   const type = view.getUint8(at);
-  let mac: Mac | undefined;
-  for (let option = at + OPTIONS; option < end; ) {
-    const length = option + 2 <= end ? view.getUint8(option + 1) * 8 : 0;
-    if (length === 0 || option + length > end) return undefined;
-    if (view.getUint8(option) === macOption(type) && length === 8) mac = readMac(view, option + 2);
-    option += length;
-  }
-  return { type, flags: view.getUint8(at + DATA), target: readAddress(view, at + TARGET, 6), mac };
+  const options = parseOptions(view, at + OPTIONS, end, type);
+  return options && { type, flags: view.getUint8(at + DATA), target: readAddress(view, at + TARGET, 6), ...options };
+}
+
+/** The same for a router solicitation (section 6.1.1). */
+export function parseRouterSolicitation(view: DataView, at: number, end: number): { mac: Mac | undefined } | undefined {
+  if (end - at < HEADER_BYTES || view.getUint8(at + CODE) !== 0) return undefined;
+  return parseOptions(view, at + HEADER_BYTES, end, Icmp6Type.router_solicitation);
 }
 
 export function build(source: IpAddress, destination: IpAddress, message: NeighborMessage): Uint8Array {

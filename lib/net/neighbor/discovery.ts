@@ -4,7 +4,6 @@ import { view } from "../../system/arena.ts";
 import { type IpAddress, isMulticast, sameAddress } from "../../wire/address.ts";
 import { TYPE_IP6 } from "../../wire/ethernet.ts";
 import { Icmp6Type } from "../../wire/icmp.ts";
-import { isUnicastMac } from "../../wire/mac.ts";
 import * as nd from "../../wire/neighbor-discovery.ts";
 import type { IpLink } from "../ip/link.ts";
 import type { IpLinks } from "../ip/links.ts";
@@ -82,7 +81,6 @@ export class Discovery {
     if (typeof packet === "string") return packet;
     const message = nd.parse(view, packet.start, packet.end);
     if (!message || isMulticast(message.target)) return "malformed";
-    if (message.mac !== undefined && !isUnicastMac(message.mac)) return "malformed";
     return { ...packet, ...message };
   }
 }
