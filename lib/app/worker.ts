@@ -1,7 +1,6 @@
 import { threadName } from "../graph/placement.ts";
-import { GraphThread } from "../graph/thread.ts";
-import { nodesOf } from "../runtime/router.ts";
 import { AdjustableClock, SystemClock } from "../system/clock.ts";
+import { createThread } from "../runtime/router.ts";
 import { currentThreadId, nameThread, setAffinity } from "../system/cpu.ts";
 import { BUILT_IN_FEATURES } from "./features.ts";
 import type { WorkerStart } from "./worker-protocol.ts";
@@ -10,7 +9,7 @@ import type { WorkerStart } from "./worker-protocol.ts";
 export function runGraphThread(start: WorkerStart, onReady: (threadId: number) => void): void {
   const features = start.features.flatMap((name) => BUILT_IN_FEATURES.filter((feature) => feature.name === name));
   const clock = new AdjustableClock(new SystemClock(start.clockOrigin), start.clockAdjustment);
-  const thread = new GraphThread(start.setup, nodesOf(features), clock);
+  const thread = createThread(start.setup, features, clock);
   nameThread(threadName(thread.index));
   if (start.core !== undefined && !setAffinity(0, [start.core])) throw new Error(`cannot run on core ${start.core}`);
   onReady(currentThreadId());

@@ -48,6 +48,8 @@ const FIELDS = {
   /** Two words that a node may leave for the next one, or for its own trace. */
   argument0: 18,
   argument1: 19,
+  /** With ARRIVAL_KEPT: the number of the copy that the drop capture took as the packet came in. */
+  arrival: 31,
 } as const;
 
 export type MetaField = keyof typeof FIELDS;
@@ -60,6 +62,11 @@ function mapFields<T>(convert: (word: number) => T): Readonly<Record<MetaField, 
 
 /** A view per field, each shifted by its word, so that `meta.length[buffer]` is one load. */
 export const meta = mapFields((word) => new Int32Array(arena, word * 4, words.length - META_WORDS));
+
+/** Where a field lies in a copy of a buffer's metadata. */
+export function wordOf(field: MetaField): number {
+  return FIELDS[field];
+}
 
 /** Decodes a copy of a buffer's metadata. */
 export function readMeta(copy: Int32Array): MetaValues {
@@ -81,6 +88,7 @@ export const LINK_SCOPE = 1 << 5;
 export const HOP_OPTIONS = 1 << 6;
 /** Its driver found its headers, and set `l2Start`, `l3Start` and `l4Start`. */
 export const HEADER_OFFSETS = 1 << 16;
+export const ARRIVAL_KEPT = 1 << 17;
 
 /** Where packets begin in an empty buffer. */
 export function dataStart(buffer: number): number {

@@ -17,7 +17,7 @@ import { type Columns, type Layout, SharedMemory, type Tables } from "./shared.t
 import { Signals, signalBytes } from "./signals.ts";
 import { graphTables } from "./tables.ts";
 import type { ThreadSetup } from "./thread.ts";
-import { traceTables } from "./trace-recorder.ts";
+import { traceTables } from "./trace-tables.ts";
 
 export interface GraphOptions {
   readonly definitions: readonly NodeDefinition[];
@@ -46,6 +46,8 @@ export class Graph {
   /** The slots of `thread.ready`. */
   readonly watches = new IndexPool("receive queues", MAX_WATCHES);
   lastBarrierSeconds = 0;
+  /** For the event log: told after each barrier when it began. */
+  onBarrier: ((startSeconds: number) => void) | undefined;
   private readonly options: GraphOptions;
   private readonly memory = new SharedMemory();
   private readonly blocks: ArenaBlock[];
@@ -99,12 +101,14 @@ export class Graph {
 
   /** Runs `change` while every thread is between two passes. A sleeping thread is not even woken. */
   barrier<T>(change: () => T): T {
+    const startSeconds = this.options.clock.now();
     try {
       if (this.barrierDepth++ === 0) this.signals.raiseBarrier();
       return change();
     } finally {
       if (--this.barrierDepth === 0) this.signals.lowerBarrier();
       this.lastBarrierSeconds = this.options.clock.now();
+      if (this.barrierDepth === 0) this.onBarrier?.(startSeconds);
     }
   }
 

@@ -30,7 +30,9 @@ import {
   STAT_WORDS,
   VECTORS,
 } from "./tables.ts";
-import { TraceRecorder, traceTables } from "./trace-recorder.ts";
+import { Taps } from "./taps.ts";
+import { TraceRecorder } from "./trace-recorder.ts";
+import { traceTables } from "./trace-tables.ts";
 
 /** Plain data from which a thread finds everything that is shared. */
 export interface ThreadSetup {
@@ -55,6 +57,8 @@ export class GraphThread {
   readonly allocator: BufferAllocator;
   readonly handoff: Handoff;
   readonly tracer: TraceRecorder;
+  readonly taps = new Taps();
+  readonly clock: Clock;
   readonly errorCounters: Float64Array;
   /** Set for each watch whose descriptor has had input. Its node clears it. */
   readonly ready = new Uint8Array(MAX_WATCHES);
@@ -64,7 +68,6 @@ export class GraphThread {
   private readonly catalog: Catalog;
   private readonly memory: SharedMemory;
   private readonly signals: Signals;
-  private readonly clock: Clock;
   private readonly columns: ColumnsOf<typeof graphTables>;
   private readonly engineErrors: Indices<NonNullable<typeof dropNode.errors>>;
   private readonly reconfigureHooks: (() => void)[] = [];
@@ -96,7 +99,9 @@ export class GraphThread {
     this.engineErrors = catalog.errorsOf(dropNode);
     this.allocator = new BufferAllocator(setup.pools, this.index);
     this.handoff = new Handoff(this.memory, this.signals, this.index);
-    this.tracer = new TraceRecorder(this.attach(traceTables), clock);
+    // Of the nodes that were added at run time, a trace ends only in those that transmit.
+    const isLastNode = (node: number): boolean => node >= definitions.length || definitions[node] === dropNode;
+    this.tracer = new TraceRecorder(this.attach(traceTables), clock, isLastNode);
     this.frame = new Frame({
       offset: setup.frameOffset,
       columns: this.columns,
@@ -165,8 +170,8 @@ export class GraphThread {
     for (let count = pending.take(buffers.byteOffset); count > 0; count = pending.take(buffers.byteOffset)) {
       this.dispatch(pending.node, count);
     }
+    this.tracer.endPass();
     this.handoff.flush();
-    this.tracer.isActive = false;
     this.columns.passes[0]++;
     signals.endPass(this.index, ticket);
     let next = SLEEP;
@@ -203,11 +208,12 @@ export class GraphThread {
 
   private runInput(node: number): void {
     this.enter(node);
+    const vectorsBefore = this.columns.nodeStats[node * STAT_WORDS + VECTORS];
     const due = this.polls[node]();
     this.due[node] = due;
     const idleState = this.watchCounts[node] > 0 ? INPUT_WAITING : INPUT_DISABLED;
     this.columns.inputState[node] = due === SLEEP ? idleState : INPUT_POLLING;
-    this.account(node);
+    this.account(node, this.columns.nodeStats[node * STAT_WORDS + VECTORS] - vectorsBefore);
   }
 
   private dispatch(node: number, count: number): void {
@@ -219,6 +225,7 @@ export class GraphThread {
       frame.freeAll(count);
       return;
     }
+    this.taps.beforeNode?.(count);
     frame.targets.fill(this.firstNext[definition], 0, count);
     if (tracer.isActive && !this.tracesOnExit[definition]) {
       for (let i = 0; i < count; i++) tracer.record(node, frame.buffers[i], CONSUMED);
@@ -227,7 +234,7 @@ export class GraphThread {
     if (tracer.isActive && this.tracesOnExit[definition]) frame.traceExits(count);
     frame.enqueue(count);
     this.columns.nodeStats[node * STAT_WORDS + VECTORS] += count;
-    this.account(node);
+    this.account(node, count);
   }
 
   private enter(node: number): void {
@@ -237,11 +244,12 @@ export class GraphThread {
   }
 
   /** Charges the node with all the time since the last one ended, so that the dispatcher's own is counted too. */
-  private account(node: number): void {
+  private account(node: number, count: number): void {
     const { nodeStats } = this.columns;
     const now = nanoseconds();
     nodeStats[node * STAT_WORDS + CALLS]++;
     nodeStats[node * STAT_WORDS + NANOSECONDS] += now - this.lastNanoseconds;
+    this.taps.afterNode?.(count, now - this.lastNanoseconds);
     this.lastNanoseconds = now;
   }
 

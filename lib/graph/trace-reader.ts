@@ -1,9 +1,8 @@
-/** The control plane's side of the packet tracer. */
-import { META_WORDS, readMeta } from "./buffer.ts";
-import type { Graph } from "./graph.ts";
+/** Reading the tracer's records back as the way of each packet. */
+import { META_WORDS, readMeta, wordOf } from "./buffer.ts";
 import type { TraceRecord } from "./node.ts";
-import type { GraphNode } from "./registry.ts";
-import * as layout from "./trace-recorder.ts";
+import type { GraphNode, NodeRegistry } from "./registry.ts";
+import * as layout from "./trace-tables.ts";
 
 export interface TraceStep extends TraceRecord {
   readonly node: GraphNode;
@@ -11,60 +10,70 @@ export interface TraceStep extends TraceRecord {
   readonly microseconds: number;
 }
 
-function readStep(graph: Graph, record: Int32Array, thread: number): TraceStep | undefined {
-  const node = graph.nodes.at(record[layout.RECORD_NODE]);
-  const meta = readMeta(record.subarray(layout.RECORD_META, layout.RECORD_META + META_WORDS));
-  const dataOffset = record.byteOffset + layout.RECORD_DATA * 4 + (meta.start & 3);
-  const length = Math.max(0, Math.min(meta.length, layout.RECORD_DATA_BYTES));
-  return (
-    node && {
-      node,
-      thread,
-      meta,
-      buffer: record[layout.RECORD_BUFFER],
-      data: new Uint8Array(record.buffer, dataOffset, length).slice(),
-      nextNode: graph.nodes.at(record[layout.RECORD_NEXT_NODE])?.name ?? "",
-      microseconds: record[layout.RECORD_SECONDS] * 1e6 + record[layout.RECORD_MICROSECONDS],
-    }
-  );
+interface Place {
+  readonly thread: number;
+  readonly record: Int32Array;
 }
 
-/** Each traced packet's steps in order of time, whichever threads it crossed. The oldest packet comes first. */
-export function readTraces(graph: Graph): TraceStep[][] {
-  const traces = new Map<number, TraceStep[]>();
-  for (const [thread, { progress, records }] of graph.rows(layout.traceTables).entries()) {
-    const count = Atomics.load(progress, layout.RECORD_COUNT);
-    for (let at = 0; at < count * layout.RECORD_WORDS; at += layout.RECORD_WORDS) {
-      const step = readStep(graph, records.subarray(at, at + layout.RECORD_WORDS), thread);
-      if (!step) continue;
-      const steps = traces.get(step.meta.trace) ?? [];
-      steps.push(step);
-      traces.set(step.meta.trace, steps);
-    }
+function microsecondsOf({ record }: Place): number {
+  return record[layout.RECORD_SECONDS] * 1e6 + record[layout.RECORD_MICROSECONDS];
+}
+
+/** One packet's records, whichever threads it crossed. It is valid until the traces are cleared. */
+export class Trace {
+  readonly number: number;
+  /** The thread that the packet came in on. */
+  readonly thread: number;
+  readonly isVerbose: boolean;
+  private readonly nodes: NodeRegistry;
+  private readonly places: readonly Place[];
+
+  constructor(nodes: NodeRegistry, number: number, places: readonly Place[]) {
+    const first = places.find(({ record }) => record[layout.RECORD_OPTIONS] !== 0) ?? places[0];
+    const isLater = ({ thread }: Place): number => Number(thread !== first.thread);
+    this.nodes = nodes;
+    this.number = number;
+    this.thread = first.thread;
+    this.isVerbose = (first.record[layout.RECORD_OPTIONS] & layout.VERBOSE) !== 0;
+    this.places = places.toSorted((a, b) => microsecondsOf(a) - microsecondsOf(b) || isLater(a) - isLater(b));
   }
-  const inOrder = [...traces].sort(([a], [b]) => (a - b) | 0);
-  return inOrder.map(([, steps]) => steps.sort((a, b) => a.microseconds - b.microseconds));
+
+  passes(node: number): boolean {
+    return this.places.some(({ record }) => record[layout.RECORD_NODE] === node);
+  }
+
+  /** In order of time. */
+  steps(): TraceStep[] {
+    return this.places.flatMap((place) => {
+      const { record, thread } = place;
+      const node = this.nodes.at(record[layout.RECORD_NODE]);
+      if (!node) return [];
+      const meta = readMeta(record.subarray(layout.RECORD_META, layout.RECORD_META + META_WORDS));
+      const dataOffset = record.byteOffset + layout.RECORD_DATA * 4 + (meta.start & 3);
+      const length = Math.max(0, Math.min(meta.length, layout.RECORD_DATA_BYTES));
+      return {
+        node,
+        thread,
+        meta,
+        buffer: record[layout.RECORD_BUFFER],
+        data: new Uint8Array(record.buffer, dataOffset, length).slice(),
+        nextNode: this.nodes.at(record[layout.RECORD_NEXT_NODE])?.name ?? "",
+        microseconds: microsecondsOf(place),
+      };
+    });
+  }
 }
 
-export function isTraceBufferFull(graph: Graph): boolean {
-  return graph.rows(layout.traceTables).some(({ progress }) => progress[layout.LOST_RECORDS] !== 0);
-}
-
-/** Makes each thread trace `count` more of the packets that an input node brings in. */
-export function addTrace(graph: Graph, node: GraphNode, count: number): void {
-  graph.barrier(() => {
-    for (const { wanted } of graph.rows(layout.traceTables)) {
-      wanted[node.index] = Math.min(wanted[node.index] + count, layout.MAX_TRACE_RECORDS);
-    }
-  });
-}
-
-export function clearTraces(graph: Graph): void {
-  graph.barrier(() => {
-    for (const { numbers, wanted, progress } of graph.rows(layout.traceTables)) {
-      numbers[layout.FIRST_LIVE_TRACE] = numbers[layout.NEXT_TRACE];
-      wanted.fill(0, 0, graph.nodes.size);
-      progress.fill(0);
-    }
-  });
+/** The traces in the tables of each thread, oldest first. */
+export function readTraces(nodes: NodeRegistry, rows: readonly layout.TraceColumns[]): Trace[] {
+  const places = rows.flatMap(({ progress, records }, thread) =>
+    Array.from({ length: Atomics.load(progress, layout.RECORD_COUNT) }, (_, i) => ({
+      thread,
+      record: records.subarray(i * layout.RECORD_WORDS, (i + 1) * layout.RECORD_WORDS),
+    })),
+  );
+  const byTrace = Map.groupBy(places, ({ record }) => record[layout.RECORD_META + wordOf("trace")]);
+  return Array.from(byTrace, ([number, own]) => new Trace(nodes, number, own)).sort(
+    (a, b) => (a.number - b.number) | 0,
+  );
 }

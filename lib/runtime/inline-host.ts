@@ -1,6 +1,6 @@
-import { GraphThread } from "../graph/thread.ts";
+import type { GraphThread } from "../graph/thread.ts";
 import { currentThreadId } from "../system/cpu.ts";
-import { nodesOf, type Router, type ThreadHost } from "./router.ts";
+import { createThread, type Router, type ThreadHost } from "./router.ts";
 
 /** Keeps the graph threads on the calling thread, where they make a pass only when asked to. */
 export class InlineHost implements ThreadHost {
@@ -9,7 +9,7 @@ export class InlineHost implements ThreadHost {
 
   async start(router: Router): Promise<void> {
     this.router = router;
-    this.threads = router.graph.setups.map((setup) => new GraphThread(setup, nodesOf(router.features), router.clock));
+    this.threads = router.graph.setups.map((setup) => createThread(setup, router.features, router.clock));
   }
 
   makePass(thread: number): void {

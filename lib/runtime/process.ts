@@ -11,6 +11,7 @@ export class Process<Event = never> {
   state: ProcessState = "running";
   suspends = 0;
   nanoseconds = 0;
+  onRan: ((nanoseconds: number) => void) | undefined;
   private readonly timers: Timers;
   private events: Event[] = [];
   private wake: (() => void) | undefined;
@@ -31,7 +32,9 @@ export class Process<Event = never> {
 
   /** Returns all events since the last call: none if `timeoutSeconds` passed first. */
   async wait(timeoutSeconds = Infinity): Promise<Event[]> {
-    this.nanoseconds += nanoseconds() - this.resumedAt;
+    const ran = nanoseconds() - this.resumedAt;
+    this.nanoseconds += ran;
+    this.onRan?.(ran);
     if (this.events.length === 0) {
       this.suspends++;
       this.state = timeoutSeconds === Infinity ? "event wait" : "any wait";

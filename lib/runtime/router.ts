@@ -10,6 +10,7 @@ import { sortByConstraints } from "../graph/order.ts";
 import { cpuSection, threadCountOf } from "../graph/placement.ts";
 import { Services } from "../graph/services.ts";
 import { AdjustableClock, type Clock } from "../system/clock.ts";
+import { GraphThread, type ThreadSetup } from "../graph/thread.ts";
 import { Emitter } from "./emitter.ts";
 import type { Feature } from "./feature.ts";
 import { Log, loggingSection } from "./log.ts";
@@ -42,6 +43,12 @@ export function nodesOf(features: readonly Feature[]): NodeDefinition[] {
   return features.flatMap((feature) => feature.nodes ?? []);
 }
 
+export function createThread(setup: ThreadSetup, features: readonly Feature[], clock: Clock): GraphThread {
+  const thread = new GraphThread(setup, nodesOf(features), clock);
+  for (const feature of features) feature.initThread?.(thread);
+  return thread;
+}
+
 export class Router extends Services {
   readonly config: Config;
   /** The enabled features, in the order of initialisation. */
@@ -66,6 +73,8 @@ export class Router extends Services {
   readonly replying = new Emitter<void>();
   /** The router cannot go on. It is the last chance to write down what led here. */
   readonly crashed = new Emitter<void>();
+  /** A process has gone back to waiting, after running for this long. */
+  readonly processRan = new Emitter<{ name: string; nanoseconds: number }>();
   /** A fault of ours that did not stop the router. It has been logged. */
   readonly faulted = new Emitter<unknown>();
   readonly startUnixSeconds: number;
@@ -153,6 +162,7 @@ export class Router extends Services {
   /** Starts a process node. `body` is a loop around `process.wait`. */
   spawn<Event = never>(name: string, body: (process: Process<Event>) => Promise<void>): Process<Event> {
     const process = new Process<Event>(name, this.timers);
+    process.onRan = (nanoseconds) => this.processRan.emit({ name, nanoseconds });
     this.processes.push(process as unknown as Process<never>);
     body(process)
       .catch((error) => this.reportFault(error))

@@ -47,9 +47,9 @@ export const pgInputNode = defineInputNode({
     });
 
     function send({ id, entry, offloads }: StreamPlan, count: number): void {
-      if (entry.isReceived) receive(entry.rxInterface, count, maker.byteCount);
-      else inject(entry, count);
+      if (!entry.isReceived) inject(entry, count);
       for (let i = 0; offloads.hasChecksums && i < count; i++) applyOffloads(buffers[i], entry.hasEthernet, offloads);
+      if (entry.isReceived) receive(entry.rxInterface, count, maker.byteCount);
       for (let i = 0; tracer.isWanted(index) && i < count; i++) {
         meta.argument0[buffers[i]] = id;
         meta.argument1[buffers[i]] = Number(entry.hasEthernet);

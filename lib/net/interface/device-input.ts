@@ -12,13 +12,14 @@ import { COUNTERS, deviceInputArc, interfaceTables, RX_BYTES, RX_MODES, RX_PACKE
 export function createReceiver(
   thread: GraphThread,
 ): (interfaceIndex: number, count: number, byteCount: number) => void {
-  const { frame } = thread;
+  const { frame, taps } = thread;
   const { counters } = thread.attach(interfaceTables);
   const cursors = thread.arcCursors(deviceInputArc);
   const end = thread.nodeIndex(deviceInputArc.end);
   return (interfaceIndex, count, byteCount) => {
     counters[interfaceIndex * COUNTERS + RX_PACKETS] += count;
     counters[interfaceIndex * COUNTERS + RX_BYTES] += byteCount;
+    taps.received?.(count);
     const cursor = cursors[interfaceIndex];
     if (cursor === NO_FEATURES) frame.targets.fill(end, 0, count);
     else for (let i = 0; i < count; i++) frame.enterArc(i, cursor);

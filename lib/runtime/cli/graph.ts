@@ -6,6 +6,7 @@ import type { GraphNode } from "../../graph/registry.ts";
 import { Topology } from "../../graph/topology.ts";
 import { center, left } from "../../text/format.ts";
 import type { Router } from "../router.ts";
+import { graphvizCommand } from "./graphviz.ts";
 import { nodeState } from "./runtime.ts";
 
 export function nodeValue({ graph: { nodes } }: Router): Value<GraphNode> {
@@ -73,6 +74,7 @@ export function graphCommands(router: Router): Command[] {
       },
       text: graphLines,
     }),
+    graphvizCommand(router),
     show("show node", {
       summary: "Show a node, and how many packets it has sent to each next node.",
       args: { node },

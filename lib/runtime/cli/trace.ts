@@ -1,10 +1,12 @@
-import { option } from "../../cli/args.ts";
+import { flag, option } from "../../cli/args.ts";
 import { type Command, command, show } from "../../cli/command.ts";
-import { existing, integer, MAX_U32 } from "../../cli/values.ts";
+import { existing, integer, MAX_U32, type Value } from "../../cli/values.ts";
 import { threadName } from "../../graph/placement.ts";
-import { addTrace, clearTraces, isTraceBufferFull, readTraces, type TraceStep } from "../../graph/trace-reader.ts";
-import { indent } from "../../text/format.ts";
+import type { GraphNode } from "../../graph/registry.ts";
+import { describeStep, type StepText, stepLines } from "../../graph/trace-text.ts";
+import { MAX_TRACED_PACKETS, Tracer } from "../../graph/tracer.ts";
 import type { Router } from "../router.ts";
+import { nodeValue } from "./graph.ts";
 
 const DEFAULT_SHOWN = 50;
 
@@ -12,70 +14,78 @@ interface ThreadTraces {
   readonly thread: number;
   readonly name: string;
   readonly total: number;
-  readonly packets: readonly (readonly { time: string; node: string; lines: string[] }[])[];
+  readonly packets: readonly (readonly StepText[])[];
 }
 
-function formatTime(microseconds: number): string {
-  const seconds = Math.floor(microseconds / 1e6);
-  const clock = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60, seconds % 60];
-  return [...clock.map((part) => String(part).padStart(2, "0")), String(microseconds % 1e6).padStart(6, "0")].join(":");
-}
-
-/** A packet is listed under the thread that it came in on. */
 function tracesByThread(router: Router, max: number): ThreadTraces[] {
-  const traces = readTraces(router.graph);
-  const describe = (step: TraceStep): ThreadTraces["packets"][number][number] => ({
-    time: formatTime(step.microseconds),
-    node: step.node.name,
-    lines: step.node.definition.formatTrace?.(step, router) ?? [],
-  });
-  return router.graph.setups.map(({ index: thread }) => {
-    const own = traces.filter(([first]) => first.thread === thread);
-    const packets = own.slice(0, max).map((steps) => steps.map(describe));
-    return { thread, name: threadName(thread), total: own.length, packets };
-  });
+  return router
+    .get(Tracer)
+    .byThread()
+    .map((traces, thread) => ({
+      thread,
+      name: threadName(thread),
+      total: traces.length,
+      packets: traces
+        .slice(0, max)
+        .map((trace) => trace.steps().map((step) => describeStep(step, router, trace.isVerbose))),
+    }));
 }
 
 function* traceLines({ threads, isFull }: { threads: ThreadTraces[]; isFull: boolean }): Generator<string> {
   for (const { thread, name, total, packets } of threads) {
     yield `------------------- Start of thread ${thread} ${name} -------------------`;
     if (total === 0) yield "No packets in trace buffer";
-    for (const [index, steps] of packets.entries()) {
-      yield* [`Packet ${index + 1}`, ""];
-      for (const { time, node, lines } of steps) yield* [`${time}: ${node}`, ...indent(lines, 2)];
-      yield "";
-    }
+    for (const [index, steps] of packets.entries()) yield* [`Packet ${index + 1}`, "", ...steps.flatMap(stepLines), ""];
     if (total > packets.length) yield `Limiting display to ${packets.length} packets. To display more specify max.`;
   }
-  if (isFull) yield "The trace buffer is full, so the last traces are cut short.";
+  if (isFull) yield "The trace buffer is full, so tracing has stopped and the last traces are cut short.";
 }
 
-export function traceCommands(router: Router): Command[] {
-  const { graph } = router;
+export function inputNodeValue({ graph }: Router): Value<GraphNode> {
   const inputs = graph.nodes.all().filter(({ definition }) => definition.type === "input");
-  const inputNode = existing(
+  return existing(
     "input node",
     (name) => inputs.find((node) => node.name === name),
     () => inputs.map(({ name }) => name),
   );
+}
+
+export function traceCommands(router: Router): Command[] {
+  const tracer = router.provide(new Tracer(router.graph));
+  const filterArgs = { node: nodeValue(router), limit: integer(1, MAX_TRACED_PACKETS, "<packets>") };
   return [
     command("trace add", {
-      summary: "Trace the next packets that an input node brings in, on each thread.",
-      args: { node: inputNode, count: integer(1, MAX_U32, "<packets>") },
-      run: ({ node, count }) => addTrace(graph, node, count),
+      summary: "Trace the next packets that an input node brings in, on each thread. 0 packets stops it.",
+      args: {
+        node: inputNodeValue(router),
+        count: integer(0, MAX_U32, "<packets>"),
+        isVerbose: flag("verbose", "also show the buffer and its first bytes at each node"),
+        isClassified: flag("filter", "only packets that match `classify filter trace'"),
+      },
+      run: ({ node, count, ...options }) => tracer.add(node, count, options),
     }),
+    command("trace filter include", {
+      summary: "Keep only traces that pass a node, and stop at a number of them.",
+      args: filterArgs,
+      run: (filter) => tracer.setNodeFilter({ ...filter, includes: true }),
+    }),
+    command("trace filter exclude", {
+      summary: "Keep only traces that do not pass a node, and stop at a number of them.",
+      args: filterArgs,
+      run: (filter) => tracer.setNodeFilter({ ...filter, includes: false }),
+    }),
+    command("trace filter none", { summary: "Keep all traces.", run: () => tracer.setNodeFilter(undefined) }),
     show("show trace", {
       summary: "Show the way of each traced packet through the graph.",
       args: {
-        max: option(
-          "max",
-          integer(1, MAX_U32),
-          `how many packets to show for each thread; ${DEFAULT_SHOWN} by default`,
-        ),
+        max: option("max", integer(1, MAX_U32), `the packets to show for each thread; ${DEFAULT_SHOWN} by default`),
       },
-      data: ({ max = DEFAULT_SHOWN }) => ({ threads: tracesByThread(router, max), isFull: isTraceBufferFull(graph) }),
+      data({ max = DEFAULT_SHOWN }) {
+        router.graph.settle();
+        return { threads: tracesByThread(router, max), isFull: tracer.isFull };
+      },
       text: traceLines,
     }),
-    command("clear trace", { summary: "Stop tracing, and forget the traces.", run: () => clearTraces(graph) }),
+    command("clear trace", { summary: "Stop tracing, and forget the traces.", run: () => tracer.clear() }),
   ];
 }
