@@ -3,6 +3,9 @@ import { loopbackDriver } from "../drivers/loopback/index.ts";
 import { pgDriver } from "../drivers/pg/index.ts";
 import { tapDriver } from "../drivers/tap/index.ts";
 import { apiFeature } from "../features/api/index.ts";
+import { captureFeature } from "../features/capture/index.ts";
+import { classifyFeature } from "../features/classify/index.ts";
+import { eventLogFeature } from "../features/event-log/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
@@ -37,4 +40,7 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   handoffFeature,
   pgDriver,
   shellFeature,
+  classifyFeature,
+  captureFeature,
+  eventLogFeature,
 ];

@@ -1,6 +1,6 @@
 import { threadName } from "../graph/placement.ts";
-import { AdjustableClock, SystemClock } from "../system/clock.ts";
 import { createThread } from "../runtime/router.ts";
+import { AdjustableClock, SystemClock } from "../system/clock.ts";
 import { currentThreadId, nameThread, setAffinity } from "../system/cpu.ts";
 import { BUILT_IN_FEATURES } from "./features.ts";
 import type { WorkerStart } from "./worker-protocol.ts";

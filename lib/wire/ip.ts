@@ -62,6 +62,16 @@ export function versionOf(view: DataView, at: number): number {
   return view.getUint8(at) >> 4;
 }
 
+/** A guess, for bytes that could as well be an Ethernet frame: whether they begin with an IP header that fits them. */
+export function looksLikeIp(view: DataView, at: number, length: number): boolean {
+  const MIN_ETHERNET_PAYLOAD_BYTES = 46;
+  const version = length < ip4.HEADER_BYTES ? 0 : versionOf(view, at);
+  if (version !== 4 && version !== 6) return false;
+  const claimed =
+    version === 4 ? view.getUint16(at + ip4.TOTAL_LENGTH) : view.getUint16(at + ip6.PAYLOAD_LENGTH) + ip6.HEADER_BYTES;
+  return claimed === length || (length === MIN_ETHERNET_PAYLOAD_BYTES && claimed < length);
+}
+
 /** Where the upper-layer header is. `findUpperLayer` fills one in, so that nodes need not allocate. */
 export class UpperLayer {
   protocol = 0;
