@@ -9,6 +9,7 @@ import { eventLogFeature } from "../features/event-log/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
+import { tracePathFeature } from "../features/trace-path/index.ts";
 import { advertisementFeature } from "../net/advertisement/index.ts";
 import { ethernetFeature } from "../net/ethernet/index.ts";
 import { fibFeature } from "../net/fib/index.ts";
@@ -43,4 +44,5 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   classifyFeature,
   captureFeature,
   eventLogFeature,
+  tracePathFeature,
 ];

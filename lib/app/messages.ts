@@ -6,6 +6,7 @@ import { loopbackMessages } from "../drivers/loopback/messages.ts";
 import { pgMessages } from "../drivers/pg/messages.ts";
 import { tapMessages } from "../drivers/tap/messages.ts";
 import { systemMessages } from "../features/api/messages.ts";
+import { captureMessages } from "../features/capture/messages.ts";
 import { pingMessages } from "../features/ping/messages.ts";
 import { ethernetMessages } from "../net/ethernet/messages.ts";
 import { fibMessages } from "../net/fib/messages.ts";
@@ -28,4 +29,5 @@ export const MESSAGES = {
   ...neighborMessages,
   ...reassemblyMessages,
   ...pingMessages,
+  ...captureMessages,
 };

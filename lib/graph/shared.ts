@@ -69,6 +69,19 @@ export class SharedMemory {
     this.directory = directory;
   }
 
+  /** The same tables, except that every per-thread column, and all of `fresh`, is an empty one of its own. */
+  static withOwnState(directory: Directory, fresh: readonly Tables[], sizing: Sizing): SharedMemory {
+    const memory = new SharedMemory(structuredClone(directory));
+    for (const { name } of fresh) delete memory.directory[name];
+    for (const placements of Object.values(memory.directory)) {
+      for (const [name, { type, length, strideBytes }] of Object.entries(placements)) {
+        if (strideBytes > 0) placements[name] = memory.place({ type: TYPES[type], length, perThread: true }, sizing);
+      }
+    }
+    for (const tables of fresh) memory.allocate(tables, sizing);
+    return memory;
+  }
+
   allocate(tables: Tables, sizing: Sizing): void {
     if (tables.name in this.directory) throw new Error(`two sets of tables are named ${tables.name}`);
     const placed = Object.entries(tables.layout(sizing)).map(([name, each]) => [name, this.place(each, sizing)]);

@@ -42,6 +42,7 @@ export interface ThreadSetup {
   readonly pollers: readonly PollerDescriptors[];
   readonly signalsOffset: number;
   readonly frameOffset: number;
+  readonly isRehearsal?: boolean;
 }
 
 /** A packet with TTL 255 that circles through a loopback interface stays well below this. */
@@ -53,6 +54,8 @@ export class GraphThread {
   readonly index: number;
   /** Thread 0 is `vpp_main`, and the rest are workers. */
   readonly threadCount: number;
+  /** The thread only shows what would happen, so its nodes must not write to what all threads share. */
+  readonly isRehearsal: boolean;
   readonly frame: Frame;
   readonly allocator: BufferAllocator;
   readonly handoff: Handoff;
@@ -90,6 +93,7 @@ export class GraphThread {
     const catalog = new Catalog(definitions);
     this.index = setup.index;
     this.threadCount = setup.pollers.length;
+    this.isRehearsal = setup.isRehearsal ?? false;
     this.catalog = catalog;
     this.clock = clock;
     this.memory = new SharedMemory(setup.directory);

@@ -6,12 +6,8 @@ import { view } from "../../system/arena.ts";
 import { findUpperLayer, UpperLayer, versionOf } from "../../wire/ip.ts";
 import type { Entry } from "./tables.ts";
 
-interface InjectionErrors {
-  readonly unfit: number;
-  readonly injected: number;
-}
-
-export function createInjector(thread: GraphThread, errors: InjectionErrors): (entry: Entry, count: number) => void {
+/** `error` is what a packet is counted under if the node drops it without a reason of its own. */
+export function createInjector(thread: GraphThread, error: number): (entry: Entry, count: number) => void {
   const { frame } = thread;
   const { fibOf4, fibOf6 } = thread.attach(ipTables);
   const upper = new UpperLayer();
@@ -30,7 +26,7 @@ export function createInjector(thread: GraphThread, errors: InjectionErrors): (e
         !entry.hasEthernet && findUpperLayer(view, start, endOf(buffer), upper) ? upper.start : start;
       meta.argument0[buffer] = 0;
       meta.argument1[buffer] = 0;
-      frame.blame(buffer, errors.injected);
+      frame.blame(buffer, error);
       frame.targets[i] = entry.node;
     }
   };

@@ -21,7 +21,6 @@ export const pgInputNode = defineInputNode({
   startsArcs: [deviceInputArc],
   errors: {
     noBuffer: "stream waits for buffers",
-    unfit: "packet does not suit the stream's node",
     injected: "stream sends to a drop node",
   },
   formatTrace(record, services) {
@@ -39,7 +38,7 @@ export const pgInputNode = defineInputNode({
     const { plan, sent, serial, dueSeconds } = thread.attach(pgTables);
     const maker = new PacketMaker(thread);
     const receive = createReceiver(thread);
-    const inject = createInjector(thread, errors);
+    const inject = createInjector(thread, errors.injected);
     let streams: StreamPlan[] = [];
     thread.onReconfigure(() => {
       const running = Array.from(plan.filter(Boolean), readDocument<StreamPlan>);

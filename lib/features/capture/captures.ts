@@ -1,5 +1,4 @@
 /** The captures that are running, or that have ended and not yet been turned off. */
-import type { NodeError } from "../../graph/registry.ts";
 import { Interfaces } from "../../net/interface/interfaces.ts";
 import type { Process } from "../../runtime/process.ts";
 import type { Router } from "../../runtime/router.ts";
@@ -16,11 +15,6 @@ const WATCH_SECONDS = 0.1;
 
 export function commandOf(slot: Slot): string {
   return slot === "trace" ? "pcap trace" : `pcap ${slot} trace`;
-}
-
-/** What names a reason in `error NODE.REASON`, whether it is written as words, in snake case or as its key. */
-function lettersOf(text: string): string {
-  return text.toLowerCase().replace(/[^a-z0-9]/g, "");
 }
 
 export class Captures {
@@ -41,17 +35,6 @@ export class Captures {
 
   at(slot: Slot): Capture | undefined {
     return this.bySlot.get(slot);
-  }
-
-  /** `name` is `NODE.REASON`, with or without VPP's braces around the two. */
-  findError(name: string): NodeError {
-    const [, node, reason = ""] = /^(.*)\.(.*)$/.exec(name.replace(/[{}]/g, "")) ?? [];
-    const own = this.router.graph.nodes.allErrors().filter((error) => error.node.name === node);
-    const found = own.find(({ key, text }) => [key, text].map(lettersOf).includes(lettersOf(reason)));
-    if (found) return found;
-    const reasons = own.map(({ text }) => text.replaceAll(" ", "_")).join(", ");
-    const hint = reasons ? `${node} has ${reasons}` : "give a node and one of its reasons, as NODE.REASON";
-    throw new UserError(`unknown error ${quoted(name)}`, hint);
   }
 
   start(slot: Slot, options: CaptureOptions): void {

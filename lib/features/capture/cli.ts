@@ -11,6 +11,7 @@ import { quoted, UserError } from "../../text/errors.ts";
 import { Filters } from "../classify/index.ts";
 import type { Capture, CaptureOptions } from "./capture.ts";
 import * as captures from "./captures.ts";
+import { findError } from "./error-names.ts";
 import type { Point, Slot } from "./tables.ts";
 
 const { Captures, commandOf, DEFAULT_MAX_PACKETS, DEFAULT_SNAP_BYTES } = captures;
@@ -167,7 +168,7 @@ export function captureCommands(router: Router): Command[] {
           const points = (["rx", "tx", "drop"] as const).filter((point) => args[point]);
           if (points.length === 0) throw new UserError("give rx, tx or drop; or off or status");
           if (args.error && !args.drop) throw new UserError("error goes with drop");
-          const error = args.error === undefined ? undefined : router.get(Captures).findError(args.error);
+          const error = args.error === undefined ? undefined : findError(router.graph.nodes, args.error);
           pcap.startOnInterface("trace", points, args, { error });
         }),
     }),

@@ -1,4 +1,5 @@
 import { defineFeature } from "../../runtime/feature.ts";
+import { serveCaptureMessages } from "./api.ts";
 import { Captures } from "./captures.ts";
 import { captureCommands } from "./cli.ts";
 import { captureTables } from "./tables.ts";
@@ -13,5 +14,6 @@ export const captureFeature = defineFeature({
   init(router) {
     router.provide(new Captures(router));
     router.cli.add(captureCommands(router));
+    serveCaptureMessages(router);
   },
 });

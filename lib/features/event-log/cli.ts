@@ -22,6 +22,7 @@ export function eventLogCommands(log: EventLog): Command[] {
     dispatch: "each run of a node",
     barrier: "each stop of the graph threads",
     cli: "each command",
+    api: "each API message",
     process: "each wake-up of a process",
   });
   return [

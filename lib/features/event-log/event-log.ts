@@ -3,7 +3,7 @@ import { threadName } from "../../graph/placement.ts";
 import type { Router } from "../../runtime/router.ts";
 import * as layout from "./dispatches.ts";
 
-export const EVENT_KINDS = ["dispatch", "barrier", "cli", "process"] as const;
+export const EVENT_KINDS = ["dispatch", "barrier", "cli", "api", "process"] as const;
 export type EventKind = (typeof EVENT_KINDS)[number];
 
 export const DEFAULT_RING_SIZE = 1 << 16;
@@ -15,7 +15,7 @@ export interface LogEvent {
   readonly track: number;
   readonly name: string;
   readonly startSeconds: number;
-  /** Undefined for a command, which is logged as it starts. */
+  /** Undefined for a command or message, which is logged as it starts. */
   readonly seconds?: number;
   readonly vectors?: number;
 }
@@ -35,7 +35,10 @@ export class EventLog {
     this.router = router;
     this.trackNames = [...graph.setups.map(({ index }) => threadName(index)), "control"];
     graph.onBarrier = (startSeconds) => this.log("barrier", "barrier", startSeconds, clock.now() - startSeconds);
-    router.commandRun.on((line) => this.log("cli", line, clock.now()));
+    router.commandRun.on((line) => {
+      if (this.isLogging("cli")) this.log("cli", line(), clock.now());
+    });
+    router.messageRun.on((name) => this.log("api", name, clock.now()));
     router.processRan.on(({ name, nanoseconds }) =>
       this.log("process", name, clock.now() - nanoseconds / 1e9, nanoseconds / 1e9),
     );

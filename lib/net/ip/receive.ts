@@ -35,7 +35,7 @@ export const receiveNodes = perFamily((ip) =>
       unknownProtocol: "unknown ip protocol",
       udpLength: "inconsistent udp/ip lengths",
       udpChecksum: "bad udp checksum",
-      unknownUdpPort: "no listener for udp port",
+      noListener: "no listener for udp port",
       icmpChecksum: "bad icmp checksum",
       unknownType: "no listener for icmp type",
     },
@@ -68,7 +68,7 @@ export const receiveNodes = perFamily((ip) =>
         const isValid = isOmitted ? ip.family === 4 : hasValidSum(buffer, UDP, at, length);
         if (!isValid && !(meta.flags[buffer] & GSO)) return frame.reject(buffer, errors.udpChecksum);
         const listener = listeners[LISTENERS.udp + view.getUint16(at + transport.DESTINATION_PORT)];
-        return listener ? listener - 1 : report(buffer, errors.unknownUdpPort, ip.icmpErrors.portUnreachable, 0);
+        return listener ? listener - 1 : report(buffer, errors.noListener, ip.icmpErrors.portUnreachable, 0);
       }
 
       function deliverIcmp(buffer: number, at: number, room: number): number {
