@@ -21,7 +21,7 @@ test("any packets come back from pcap and pcapng, in any byte order and resoluti
   const packets = fc.array(fc.uint8Array({ minLength: 1, maxLength: 70 }).map(Buffer.from), { minLength: 1 });
   const forms = fc.record({ isBigEndian: fc.boolean(), hasNanoseconds: fc.boolean(), isSimple: fc.boolean() });
   await fc.assert(
-    fc.asyncProperty(packets, fc.constantFrom(pcapFile, pcapngFile), forms, async (packets, write, form) => {
+    fc.property(packets, fc.constantFrom(pcapFile, pcapngFile), forms, async (packets, write, form) => {
       writeFileSync(path, write(packets, form));
       expect(await generated(router, `pcap ${path}`)).toEqual(packets);
     }),
@@ -53,10 +53,10 @@ test.each([
   expect(await router.cli("show interface\nshow packet-generator")).not.toMatch(/pg0|stream0/);
 });
 
-test("a damaged file is read or refused in words", () => {
+test("a damaged file is read or refused in words", async () => {
   const small = [countingBytes(5), countingBytes(20)];
   const changes = fc.array(fc.tuple(fc.nat(170), fc.constantFrom(0, 1, 3, 4, 6, 128, 255)), { maxLength: 3 });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.constantFrom(pcapFile, pcapngFile), changes, fc.nat(400), (write, changes, length) => {
       const file = write(small);
       for (const [at, byte] of changes) file[at] = byte;

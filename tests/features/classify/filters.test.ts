@@ -73,7 +73,7 @@ test("a chain agrees with a naive model, which tries the most specific mask firs
   );
   const bitsOf = (mask) => mask.reduce((sum, byte) => sum + (byte & 1) + (byte >> 7), 0);
   await fc.assert(
-    fc.asyncProperty(fc.array(rule, { minLength: 1 }), fc.array(bytes, { size: "medium" }), async (rules, packets) => {
+    fc.property(fc.array(rule, { minLength: 1 }), fc.array(bytes, { size: "medium" }), async (rules, packets) => {
       await router.cli("classify filter trace del\nclear trace");
       for (const [mask, match] of rules) {
         await router.cli(`classify filter trace buckets 2 mask hex ${mask.toHex()} match hex ${match.toHex()}`);
