@@ -1,4 +1,4 @@
-import { ApiError, refusingAs } from "../../api/errors.ts";
+import { ApiError } from "../../api/errors.ts";
 import { Interfaces } from "../../net/interface/interfaces.ts";
 import { LOCAL0 } from "../../net/interface/tables.ts";
 import type { Router } from "../../runtime/router.ts";
@@ -34,7 +34,7 @@ export function serveCaptureMessages(router: Router): void {
     pcap_trace_off() {
       const capture = captures.at("trace");
       if (!capture) throw new UserError("no capture is enabled");
-      refusingAs("SYSCALL_ERROR_1", () => captures.finish(capture));
+      captures.finish(capture);
       if (capture.packetCount === 0) throw new ApiError("NO_SUCH_ENTRY", "no packets were captured");
     },
   });
