@@ -3,12 +3,14 @@ import { NO_INDEX } from "../../api/scalars.ts";
 import type { ValueOf } from "../../api/type.ts";
 import type { Router } from "../../runtime/router.ts";
 import { type Family, formatAddress } from "../../wire/address.ts";
+import { Fib } from "../fib/fib.ts";
 import { Interfaces } from "../interface/interfaces.ts";
 import { IpLinks } from "../ip/links.ts";
-import { type ipNeighbor, neighborMessages } from "./messages.ts";
+import { type ipNeighbor, neighborMessages, proxyMessages } from "./messages.ts";
 import { type Neighbor, Neighbors } from "./neighbors.ts";
+import { ArpProxy } from "./proxy.ts";
 
-function neighborToApi({ link, address, mac, isStatic, hasNoRoute }: Neighbor): ValueOf<typeof ipNeighbor> {
+export function neighborToApi({ link, address, mac, isStatic, hasNoRoute }: Neighbor): ValueOf<typeof ipNeighbor> {
   const flags = { STATIC: isStatic, NO_FIB_ENTRY: hasNoRoute };
   return { sw_if_index: link.interface.index, flags, mac_address: mac, ip_address: address };
 }
@@ -39,5 +41,19 @@ export function serveNeighborMessages(router: Router): void {
       const { limit, ageSeconds, recycles } = neighbors.limits[af];
       return { af, max_number: limit, max_age: ageSeconds, recycle: recycles };
     },
+  });
+}
+
+export function serveProxyMessages(router: Router): void {
+  const [interfaces, links, proxy] = [router.get(Interfaces), router.get(IpLinks), router.get(ArpProxy)];
+  router.api.serve(proxyMessages, {
+    proxy_arp_add_del: ({ is_add, proxy: { table_id, low, hi } }) =>
+      proxy[is_add ? "add" : "remove"]({ table: router.get(Fib).table(4, table_id), first: low, last: hi }),
+    proxy_arp_dump: () =>
+      proxy.ranges.map(({ table, first, last }) => ({ proxy: { table_id: table.id, low: first, hi: last } })),
+    proxy_arp_intfc_enable_disable: ({ sw_if_index, enable }) =>
+      proxy.setEnabled(links.of(interfaces.require(sw_if_index)), enable),
+    proxy_arp_intfc_dump: () =>
+      links.all().flatMap((link) => (proxy.isEnabledOn(link) ? { sw_if_index: link.interface.index } : [])),
   });
 }

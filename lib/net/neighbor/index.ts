@@ -11,12 +11,13 @@ import type { IpLink } from "../ip/link.ts";
 import { IpLinks } from "../ip/links.ts";
 import { Listeners } from "../ip/listeners.ts";
 import { startAgeing } from "./ageing.ts";
-import { serveNeighborMessages } from "./api.ts";
+import { serveNeighborMessages, serveProxyMessages } from "./api.ts";
 import { Arp } from "./arp.ts";
 import { neighborCommands } from "./cli.ts";
 import { neighborLines } from "./config.ts";
 import { NeighborCounts } from "./counts.ts";
 import { Discovery } from "./discovery.ts";
+import { serveNeighborEvents } from "./events.ts";
 import { Neighbors } from "./neighbors.ts";
 import {
   advertisementNode,
@@ -97,5 +98,7 @@ export const neighborFeature = defineFeature({
     );
     router.statistics.add(neighborStatistics(router));
     serveNeighborMessages(router);
+    serveNeighborEvents(router);
+    serveProxyMessages(router);
   },
 });
