@@ -20,6 +20,8 @@ const PACKET_QDISC_BYPASS = 20;
 const PACKET_IGNORE_OUTGOING = 23;
 const PACKET_MR_PROMISC = 1;
 const PACKET_FANOUT_FLAG_UNIQUEID = 0x2000;
+/** Kernels before 6.2 take no notice of it. */
+const PACKET_FANOUT_FLAG_IGNORE_OUTGOING = 0x4000;
 const TPACKET_V2 = 1;
 /** ETH_P_ALL, in network order. */
 const ALL_PROTOCOLS = 0x0300;
@@ -53,13 +55,13 @@ function openSocket(prepare: (fd: number) => void): number {
   return closingOnFailure((keep) => {
     const type = SOCK_RAW | O_NONBLOCK | O_CLOEXEC;
     const fd = keep(check(libc.socket(AF_PACKET, type, NO_PROTOCOL), "open a packet socket", "CAP_NET_RAW"));
-    demand(fd, PACKET_VNET_HDR, 1, "turn on virtio headers");
+    requireOption(fd, PACKET_VNET_HDR, 1, "turn on virtio headers");
     prepare(fd);
     return fd;
   });
 }
 
-function demand(fd: number, option: number, value: number | Int32Array, action: string): void {
+function requireOption(fd: number, option: number, value: number | Int32Array, action: string): void {
   check(setOption(fd, SOL_PACKET, option, value), action);
 }
 
@@ -84,22 +86,33 @@ function readOption(fd: number, option: number, words: number): Int32Array {
 export function openReceiver(linkIndex: number): number {
   return openSocket((fd) => {
     const { blockBytes, frameBytes, frames } = RING;
-    demand(fd, PACKET_VERSION, TPACKET_V2, "choose the ring's version");
-    demand(fd, PACKET_RX_RING, Int32Array.of(blockBytes, RING_BYTES / blockBytes, frameBytes, frames), "make a ring");
-    demand(fd, PACKET_COPY_THRESH, 1, "ask for packets that overflow the ring");
-    // It only saves work: the ring's reader skips outgoing packets too, as it must in a fan-out.
+    requireOption(fd, PACKET_VERSION, TPACKET_V2, "choose the ring's version");
+    requireOption(
+      fd,
+      PACKET_RX_RING,
+      Int32Array.of(blockBytes, RING_BYTES / blockBytes, frameBytes, frames),
+      "make a ring",
+    );
+    requireOption(fd, PACKET_COPY_THRESH, 1, "ask for packets that overflow the ring");
+    // It only saves work: the ring's reader skips outgoing packets too, as it must on older kernels.
     setOption(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1);
     growBuffer(fd, SO_RCVBUFFORCE, SO_RCVBUF);
     bind(fd, linkIndex, ALL_PROTOCOLS);
-    demand(fd, PACKET_ADD_MEMBERSHIP, Int32Array.of(linkIndex, PACKET_MR_PROMISC, 0, 0), "enter promiscuous mode");
+    requireOption(
+      fd,
+      PACKET_ADD_MEMBERSHIP,
+      Int32Array.of(linkIndex, PACKET_MR_PROMISC, 0, 0),
+      "enter promiscuous mode",
+    );
   });
 }
 
 /** Spreads a device's flows over its receivers, by their hash. */
 export function fanOut([first, ...others]: readonly number[]): void {
-  demand(first, PACKET_FANOUT, PACKET_FANOUT_FLAG_UNIQUEID << 16, "start a fan-out");
+  const flags = PACKET_FANOUT_FLAG_UNIQUEID | PACKET_FANOUT_FLAG_IGNORE_OUTGOING;
+  requireOption(first, PACKET_FANOUT, flags << 16, "start a fan-out");
   const [group] = readOption(first, PACKET_FANOUT, 1);
-  for (const fd of others) demand(fd, PACKET_FANOUT, group, "join a fan-out");
+  for (const fd of others) requireOption(fd, PACKET_FANOUT, group, "join a fan-out");
 }
 
 export function openSender(linkIndex: number): number {
@@ -110,7 +123,7 @@ export function openSender(linkIndex: number): number {
 }
 
 export function setQdiscBypass(fd: number, isOn: boolean): void {
-  demand(fd, PACKET_QDISC_BYPASS, Number(isOn), "bypass the queueing discipline");
+  requireOption(fd, PACKET_QDISC_BYPASS, Number(isOn), "bypass the queueing discipline");
 }
 
 /** The packets that found the ring full since the last call. */

@@ -18,7 +18,7 @@ export const RX_REASONS = {
   ...OFFLOAD_ERRORS,
 } as const;
 
-/** A frame of GSO packets ends here, so that they are still in the CPU's cache when they are sent. */
+/** A frame of GSO packets ends here, so that one queue ties up few of the largest buffers and keeps no other waiting. */
 const MAX_BATCH_BYTES = 512 * 1024;
 
 /** The packets that one receive queue puts into the frame. */
