@@ -1,10 +1,13 @@
 /** IP protocol numbers. */
 export const HOP_BY_HOP = 0;
 export const ICMP4 = 1;
+export const IP4_IN_IP = 4;
 export const TCP = 6;
 export const UDP = 17;
+export const IP6_IN_IP = 41;
 export const ROUTING = 43;
 export const FRAGMENT = 44;
+export const GRE = 47;
 export const ICMP6 = 58;
 export const NO_NEXT_HEADER = 59;
 export const DESTINATION_OPTIONS = 60;
@@ -14,13 +17,13 @@ export const PROTOCOL_NAMES: Readonly<Record<number, string>> = {
   [HOP_BY_HOP]: "IP6_HOP_BY_HOP_OPTIONS",
   [ICMP4]: "ICMP",
   2: "IGMP",
-  4: "IP_IN_IP",
+  [IP4_IN_IP]: "IP_IN_IP",
   [TCP]: "TCP",
   [UDP]: "UDP",
-  41: "IPV6",
+  [IP6_IN_IP]: "IPV6",
   [ROUTING]: "IPV6_ROUTE",
   [FRAGMENT]: "IPV6_FRAGMENTATION",
-  47: "GRE",
+  [GRE]: "GRE",
   50: "IPSEC_ESP",
   51: "IPSEC_AH",
   [ICMP6]: "ICMP6",

@@ -75,6 +75,19 @@ for (const tags of ["dot1q 100", "dot1ad 10 inner-dot1q 20"]) {
   });
 }
 
+test("TCP with offloads crosses the router inside the hosts' VXLAN tunnel", async () => {
+  const router = await routerOnHost();
+  const [a, b] = await Promise.all([hostBehind(router, 1, "host"), hostBehind(router, 2, "host")]);
+  for (const [i, host] of [a, b].entries()) {
+    await host.run(`ip link add name overlay up type vxlan id 5 dev eth0 dstport 4789 remote 10.${2 - i}.0.2 udpcsum
+      ip address add 192.0.2.${i + 1}/24 dev overlay`);
+  }
+  expect(await a.reaches("192.0.2.2")).toBe(true);
+  expect(await a.echoFrom(b, "192.0.2.2")).toBe("intact");
+  expect(await router.cli("show errors")).not.toContain("GSO");
+  await untilBuffersReturn(router);
+});
+
 test("Linux segments for a device that has no offloads", async () => {
   const router = await routerOnHost();
   const [a, b] = await Promise.all([hostBehind(router, 1, "host"), hostBehind(router, 2, "host")]);

@@ -6,6 +6,8 @@ export const u32 = (value) => Buffer.concat([u16(value >>> 16), u16(value & 0xff
 
 export const ROUTER_MAC = "02:00:00:00:00:01";
 
+const DEFAULTS = { id: 7, sequence: 0, flags: 0x10 };
+
 export function onesComplementSum(bytes) {
   let sum = 0;
   for (let at = 0; at < bytes.length; at += 2) sum += (bytes[at] << 8) + (bytes[at + 1] ?? 0);
@@ -45,7 +47,7 @@ function ipHeader({ family, protocol, id }, addresses, length) {
  */
 export function transportFrame(options = {}) {
   const { family = 4, isTcp = true, hosts = [1, 2], ports = [1000, 2000], payload = Buffer.alloc(0), tags } = options;
-  const { id = 7, sequence = 0, flags = 0x10, isPartial = false, segmentBytes = 0 } = options;
+  const { id, sequence, flags, isPartial = false, segmentBytes = 0 } = { ...DEFAULTS, ...options };
   const protocol = isTcp ? 6 : 17;
   const fields = isTcp
     ? [u32(sequence), u32(1), Buffer.of(0x50, flags), hex("ffff 0000 0000")]
@@ -60,4 +62,16 @@ export function transportFrame(options = {}) {
   const bytes = Buffer.concat([link, ipHeader({ family, protocol, id }, addresses, transport.length), transport]);
   const offloads = { l3: link.length, l4: bytes.length - transport.length, checksumOffset, segmentBytes };
   return isPartial ? { bytes, ...offloads } : { bytes };
+}
+
+/** What a sender without GSO would have built. */
+export function segmentsOf(options, size) {
+  const [FIN, PSH, CWR] = [1, 8, 128];
+  const flow = { ...DEFAULTS, ...options };
+  const count = Math.max(1, Math.ceil(flow.payload.length / size));
+  return Array.from({ length: count }, (_, i) => {
+    const flags = flow.flags & ~(i > 0 ? CWR : 0) & ~(i < count - 1 ? FIN | PSH : 0);
+    const payload = flow.payload.subarray(i * size, (i + 1) * size);
+    return transportFrame({ ...flow, flags, payload, id: flow.id + i, sequence: flow.sequence + i * size }).bytes;
+  });
 }

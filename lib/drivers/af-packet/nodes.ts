@@ -12,7 +12,7 @@ import {
   TX_REASONS,
 } from "../../net/interface/linux-io.ts";
 import { deviceInputArc, interfaceTables } from "../../net/interface/tables.ts";
-import { writeVirtioHeader } from "../../net/interface/virtio-header.ts";
+import { restoreTag, writeVirtioHeader } from "../../net/interface/virtio-header.ts";
 import { ARENA_ADDRESS, bytes, copyBytes, view, words } from "../../system/arena.ts";
 import { Errno, errno, libc, pointer } from "../../system/libc.ts";
 import { MessageBatch } from "../../system/message-batch.ts";
@@ -74,10 +74,11 @@ function definePacketInput(name: string): InputNode {
           batch.lose(errors.truncated);
           return;
         }
-        if (batch.add(buffer, packet - HEADER_BYTES) && status & socket.TP_STATUS_VLAN_VALID) {
+        if (status & socket.TP_STATUS_VLAN_VALID) {
           const type = view.getUint16(slot + Slot.VLAN_TYPE, true);
-          batch.restoreTag(buffer, type, view.getUint16(slot + Slot.VLAN_CONTROL, true));
+          restoreTag(packet - HEADER_BYTES, buffer, type, view.getUint16(slot + Slot.VLAN_CONTROL, true));
         }
+        batch.add(buffer, packet - HEADER_BYTES);
       }
 
       return serveQueues(thread, index, (queue) => {

@@ -1,16 +1,16 @@
 /** What the nodes of the drivers for Linux devices, TAP and AF_PACKET, have in common. */
-import { advance, meta } from "../../graph/buffer.ts";
+import { meta } from "../../graph/buffer.ts";
 import { FRAME_SIZE } from "../../graph/limits.ts";
 import type { Indices, TraceRecord } from "../../graph/node.ts";
 import type { Services } from "../../graph/services.ts";
 import type { GraphThread } from "../../graph/thread.ts";
-import { bytes, view } from "../../system/arena.ts";
 import { Errno } from "../../system/libc.ts";
-import { TAG_BYTES, TYPE } from "../../wire/ethernet.ts";
 import { createReceiver } from "./device-input.ts";
+import { ipStartOf } from "./locate.ts";
 import { describeOutgoing } from "./output.ts";
 import { COUNTERS, DROPS, interfaceTables, RX_NO_BUFFER, TX_ERRORS } from "./tables.ts";
-import { ACCEPTED, describeOffloads, OFFLOAD_ERRORS, readVirtioHeader } from "./virtio-header.ts";
+import { segmentInTunnel } from "./tunnel-gso.ts";
+import { ACCEPTED, describeOffloads, IN_TUNNEL, OFFLOAD_ERRORS, readVirtioHeader } from "./virtio-header.ts";
 
 export const RX_REASONS = {
   noBuffer: "no buffers",
@@ -52,9 +52,7 @@ export class RxBatch {
 
   begin(queue: number): void {
     this.queue = queue;
-    this.count = 0;
     this.attempts = 0;
-    this.byteCount = 0;
   }
 
   /** Whether to try for another packet. Losses use up turns too, so that a flood of them cannot hold the thread. */
@@ -64,28 +62,19 @@ export class RxBatch {
     return false;
   }
 
-  /** Takes an initialised buffer, with its virtio header at the arena offset `header`. Returns whether it stays. */
-  add(buffer: number, header: number): boolean {
-    const error = readVirtioHeader(header, buffer, this.isEthernet[this.queue] !== 0, this.errors);
-    if (error !== ACCEPTED) {
-      this.thread.allocator.free(buffer);
-      this.lose(error);
-      return false;
+  /** Takes over an initialised buffer, whose virtio header is at the arena offset `header`. */
+  add(buffer: number, header: number): void {
+    const { allocator } = this.thread;
+    const isEthernet = this.isEthernet[this.queue] !== 0;
+    const verdict = readVirtioHeader(header, buffer, isEthernet, this.errors);
+    if (verdict === ACCEPTED) {
+      this.push(buffer);
+      return;
     }
-    meta.argument0[buffer] = this.queueNumber[this.queue];
-    this.thread.frame.buffers[this.count++] = buffer;
-    this.byteCount += meta.length[buffer];
-    return true;
-  }
-
-  /** Puts back the VLAN tag that Linux took out of a frame which was just added. */
-  restoreTag(buffer: number, type: number, control: number): void {
-    advance(buffer, -TAG_BYTES);
-    const start = meta.start[buffer];
-    bytes.copyWithin(start, start + TAG_BYTES, start + TAG_BYTES + TYPE);
-    view.setUint16(start + TYPE, type);
-    view.setUint16(start + TYPE + 2, control);
-    this.byteCount += TAG_BYTES;
+    if (verdict !== IN_TUNNEL) this.lose(verdict);
+    else if (!segmentInTunnel(buffer, ipStartOf(buffer, isEthernet), allocator, this.push))
+      this.lose(this.errors.noBuffer);
+    allocator.free(buffer);
   }
 
   /** Counts a packet that does not enter the graph. */
@@ -96,10 +85,24 @@ export class RxBatch {
 
   /** Passes the packets on, and returns their number. */
   finish(): number {
-    if (this.count > 0) this.receive(this.interfaceIndex, this.count, this.byteCount);
-    this.thread.frame.emit(this.count);
-    return this.count;
+    const { count } = this;
+    if (count > 0) this.receive(this.interfaceIndex, count, this.byteCount);
+    this.thread.frame.emit(count);
+    this.count = 0;
+    this.byteCount = 0;
+    return count;
   }
+
+  private readonly push = (buffer: number): void => {
+    // Only the segments of a tunnel's packet can be more than a frame holds.
+    if (this.count === FRAME_SIZE) {
+      this.finish();
+      this.attempts = FRAME_SIZE;
+    }
+    meta.argument0[buffer] = this.queueNumber[this.queue];
+    this.thread.frame.buffers[this.count++] = buffer;
+    this.byteCount += meta.length[buffer];
+  };
 }
 
 export function describeIncoming(driver: string, { meta, nextNode }: TraceRecord): string[] {

@@ -40,12 +40,16 @@ export function wireLength(buffer: number): number {
   return meta.flags[buffer] & GSO ? Math.min(length, gsoHeaderBytes(buffer) + meta.segmentBytes[buffer]) : length;
 }
 
+/** Makes a copy of a GSO packet's IP header that of the segment which ends at `end`. */
+export function patchIpHeader(l3: number, end: number, ordinal: number): void {
+  if (versionOf(view, l3) === 4) view.setUint16(l3 + ip4.ID, view.getUint16(l3 + ip4.ID) + ordinal);
+  setPacketLength(view, l3, end - l3);
+}
+
 function patchSegment(segment: number, original: number, ordinal: number, isLast: boolean): void {
-  const l3 = meta.l3Start[segment];
   const l4 = meta.l4Start[segment];
   const l4Length = endOf(segment) - l4;
-  if (versionOf(view, l3) === 4) view.setUint16(l3 + ip4.ID, view.getUint16(l3 + ip4.ID) + ordinal);
-  setPacketLength(view, l3, endOf(segment) - l3);
+  patchIpHeader(meta.l3Start[segment], endOf(segment), ordinal);
   if (isTcp(segment)) {
     const { FIN, PSH, CWR } = transport.TcpFlag;
     const sequence = l4 + transport.TCP_SEQUENCE;

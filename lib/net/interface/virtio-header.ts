@@ -1,59 +1,26 @@
 /** Between a buffer's offload flags and the virtio header that TAP and AF_PACKET put in front of each packet. */
-import { endOf, GSO, type MetaValues, meta, PARTIAL_CHECKSUM } from "../../graph/buffer.ts";
+
+import { advance, endOf, GSO, type MetaValues, meta, PARTIAL_CHECKSUM } from "../../graph/buffer.ts";
 import type { Indices } from "../../graph/node.ts";
 import { bytes, view } from "../../system/arena.ts";
-import { innerTypeOffset, TYPE_IP4, TYPE_IP6 } from "../../wire/ethernet.ts";
-import { findUpperLayer, pseudoHeaderSum, UpperLayer, versionOf } from "../../wire/ip.ts";
-import * as ip4 from "../../wire/ip4.ts";
-import * as ip6 from "../../wire/ip6.ts";
+import { TAG_BYTES, TYPE } from "../../wire/ethernet.ts";
+import { pseudoHeaderSum, versionOf } from "../../wire/ip.ts";
 import { TCP, UDP } from "../../wire/protocols.ts";
 import * as sctp from "../../wire/sctp.ts";
 import * as transport from "../../wire/transport.ts";
 import * as virtio from "../../wire/virtio.ts";
+import { ipStartOf, locateTransport } from "./locate.ts";
 import { completeChecksum, gsoHeaderBytes, isTcp, MIN_SEGMENT_BYTES } from "./offload.ts";
+import { locateInnerTransport } from "./tunnel-gso.ts";
 
 export const OFFLOAD_ERRORS = {
   badChecksumOffset: "checksum offload points outside the packet",
-  badGso: "GSO packet is not plain TCP or UDP",
+  badGso: "GSO packet that cannot be segmented",
 } as const;
 
 export const ACCEPTED = -1;
-
-const upper = new UpperLayer();
-
-/** Where the IP header is, if one is there whose length is exactly the rest of the packet; or else -1. */
-function findIpHeader(buffer: number, isEthernet: boolean): number {
-  const end = endOf(buffer);
-  let at = meta.start[buffer];
-  if (isEthernet) {
-    const typeAt = innerTypeOffset(view, at, end);
-    if (typeAt < 0 || (view.getUint16(typeAt) !== TYPE_IP4 && view.getUint16(typeAt) !== TYPE_IP6)) return -1;
-    at = typeAt + 2;
-  }
-  if (end - at < ip4.HEADER_BYTES) return -1;
-  const length =
-    versionOf(view, at) === 4
-      ? view.getUint16(at + ip4.TOTAL_LENGTH)
-      : view.getUint16(at + ip6.PAYLOAD_LENGTH) + ip6.HEADER_BYTES;
-  return at + length === end ? at : -1;
-}
-
-/** Records the header positions, and returns true, if this is an unfragmented TCP or UDP packet with whole headers. */
-function locateTransport(buffer: number, isEthernet: boolean): boolean {
-  const end = endOf(buffer);
-  const l3 = findIpHeader(buffer, isEthernet);
-  if (l3 < 0 || !findUpperLayer(view, l3, end, upper) || upper.isFragment) return false;
-  if (upper.protocol === TCP) {
-    const headerBytes = transport.tcpHeaderBytes(view, upper.start);
-    if (headerBytes < transport.TCP_HEADER_BYTES || upper.start + headerBytes > end) return false;
-  } else if (upper.protocol !== UDP || upper.start + transport.UDP_HEADER_BYTES > end) {
-    return false;
-  }
-  meta.l3Start[buffer] = l3;
-  meta.l4Start[buffer] = upper.start;
-  meta.checksumOffset[buffer] = upper.protocol === TCP ? transport.TCP_CHECKSUM : transport.UDP_CHECKSUM;
-  return true;
-}
+/** The packet may not enter the graph, but its pieces from `segmentInTunnel` may. */
+export const IN_TUNNEL = -2;
 
 /** A card that merges segments itself has verified their checksums, and leaves none that is of use. */
 function startChecksum(buffer: number): void {
@@ -64,7 +31,7 @@ function startChecksum(buffer: number): void {
 
 /**
  * Gives a received packet the offloads of the header at the arena offset `header`, which it does not trust.
- * Returns ACCEPTED, or the error to drop the packet under.
+ * Returns ACCEPTED, IN_TUNNEL, or the error to drop the packet under.
  */
 export function readVirtioHeader(
   header: number,
@@ -78,21 +45,23 @@ export function readVirtioHeader(
   const start = meta.start[buffer] + view.getUint16(header + virtio.CHECKSUM_START, true);
   const offset = view.getUint16(header + virtio.CHECKSUM_OFFSET, true);
   if (needsChecksum && start + offset + 2 > endOf(buffer)) return errors.badChecksumOffset;
-  const isPlain =
-    locateTransport(buffer, isEthernet) &&
-    (!needsChecksum || (start === meta.l4Start[buffer] && offset === meta.checksumOffset[buffer]));
+  const l3 = ipStartOf(buffer, isEthernet);
+  const isPlain = locateTransport(buffer, l3) && (!needsChecksum || start === meta.l4Start[buffer]);
+  const isInTunnel =
+    !isPlain && needsChecksum && gsoType !== virtio.GSO_NONE && locateInnerTransport(buffer, l3, start);
+  const isLocated = (isPlain || isInTunnel) && (!needsChecksum || offset === meta.checksumOffset[buffer]);
   if (gsoType !== virtio.GSO_NONE) {
-    meta.segmentBytes[buffer] = view.getUint16(header + virtio.GSO_SIZE, true);
-    if (!isPlain || gsoType !== gsoTypeOf(buffer) || meta.segmentBytes[buffer] < MIN_SEGMENT_BYTES)
-      return errors.badGso;
+    const segmentBytes = view.getUint16(header + virtio.GSO_SIZE, true);
+    if (!isLocated || gsoType !== gsoTypeOf(buffer) || segmentBytes < MIN_SEGMENT_BYTES) return errors.badGso;
     if (!needsChecksum) startChecksum(buffer);
+    meta.segmentBytes[buffer] = segmentBytes;
     meta.flags[buffer] |= GSO | PARTIAL_CHECKSUM;
-  } else if (isPlain) {
+  } else if (isLocated) {
     meta.flags[buffer] |= PARTIAL_CHECKSUM;
   } else {
     finishChecksum(buffer, start, offset);
   }
-  return ACCEPTED;
+  return isInTunnel ? IN_TUNNEL : ACCEPTED;
 }
 
 /** For a checksum that no node expects to be partial, such as the inner one of a tunnel. */
@@ -105,6 +74,20 @@ function finishChecksum(buffer: number, start: number, offset: number): void {
   meta.l4Start[buffer] = start;
   meta.checksumOffset[buffer] = offset;
   completeChecksum(buffer);
+}
+
+/** Puts back the VLAN tag that Linux took out of a frame, and that its header does not count. */
+export function restoreTag(header: number, buffer: number, type: number, control: number): void {
+  advance(buffer, -TAG_BYTES);
+  const start = meta.start[buffer];
+  bytes.copyWithin(start, start + TAG_BYTES, start + TAG_BYTES + TYPE);
+  view.setUint16(start + TYPE, type);
+  view.setUint16(start + TYPE + 2, control);
+  view.setUint16(
+    header + virtio.CHECKSUM_START,
+    view.getUint16(header + virtio.CHECKSUM_START, true) + TAG_BYTES,
+    true,
+  );
 }
 
 function gsoTypeOf(buffer: number): number {

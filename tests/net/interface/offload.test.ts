@@ -1,10 +1,9 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { GSO, PARTIAL_CHECKSUM } from "../../../lib/graph/buffer.ts";
-import { countingBytes, transportFrame, u16 } from "../../support/frames.ts";
+import { countingBytes, segmentsOf, transportFrame, u16 } from "../../support/frames.ts";
 import { forwardingRouter } from "../../support/probes.ts";
 
-const [FIN, PSH, CWR] = [1, 8, 128];
 const flow = fc.record({
   family: fc.constantFrom(4, 6),
   isTcp: fc.boolean(),
@@ -14,16 +13,6 @@ const flow = fc.record({
   flags: fc.nat(255),
   payload: fc.nat(9000).map(countingBytes),
 });
-
-/** What a sender without GSO would have built. */
-function segmentsOf(flow, size) {
-  const count = Math.max(1, Math.ceil(flow.payload.length / size));
-  return Array.from({ length: count }, (_, i) => {
-    const flags = flow.flags & ~(i > 0 ? CWR : 0) & ~(i < count - 1 ? FIN | PSH : 0);
-    const payload = flow.payload.subarray(i * size, (i + 1) * size);
-    return transportFrame({ ...flow, flags, payload, id: flow.id + i, sequence: flow.sequence + i * size }).bytes;
-  });
-}
 
 test("a partial checksum is completed for a device that cannot", async () => {
   const router = await forwardingRouter();

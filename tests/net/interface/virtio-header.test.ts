@@ -2,9 +2,10 @@ import { afterAll, expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { dataStart, endOf, GSO, initBuffer, meta, PARTIAL_CHECKSUM, packetBytes } from "../../../lib/graph/buffer.ts";
 import { gsoHeaderBytes } from "../../../lib/net/interface/offload.ts";
-import { ACCEPTED, readVirtioHeader, writeVirtioHeader } from "../../../lib/net/interface/virtio-header.ts";
+import { segmentInTunnel } from "../../../lib/net/interface/tunnel-gso.ts";
+import { ACCEPTED, IN_TUNNEL, readVirtioHeader, writeVirtioHeader } from "../../../lib/net/interface/virtio-header.ts";
 import { allocateBlock, bytes, freeBlock } from "../../../lib/system/arena.ts";
-import { countingBytes, transportFrame } from "../../support/frames.ts";
+import { countingBytes, segmentsOf, transportFrame } from "../../support/frames.ts";
 
 const block = allocateBlock(65536);
 afterAll(() => freeBlock(block));
@@ -55,14 +56,46 @@ test("segments that a card merged get the checksum that segmentation starts from
   expect(Buffer.from(packetBytes(buffer))).toEqual(partial.bytes);
 });
 
-test("inside a tunnel a checksum is finished at once, and GSO is refused", () => {
+/** A flow's packet inside a UDP tunnel, with the offloads that Linux describes for it. */
+function inTunnel(flow, family) {
+  const inner = transportFrame({ ...flow, isPartial: true });
+  const outer = transportFrame({ family, isTcp: false, payload: inner.bytes }).bytes;
+  return { outer, header: headerOf(flow, { ...inner, l4: inner.l4 + outer.length - inner.bytes.length }) };
+}
+
+test("inside a tunnel a checksum is finished at once", () => {
   const inner = { family: 4, isTcp: true, payload: countingBytes(300) };
-  const partial = transportFrame({ ...inner, isPartial: true });
-  const outer = transportFrame({ isTcp: false, payload: partial.bytes }).bytes;
-  const offloads = { ...partial, l4: partial.l4 + 42 };
-  expect(receive(headerOf(inner, offloads), outer)).toBe(ACCEPTED);
+  const { header, outer } = inTunnel(inner, 4);
+  expect(receive(header, outer)).toBe(ACCEPTED);
   expect([meta.flags[buffer], Buffer.from(packetBytes(buffer).subarray(42))]).toEqual([0, transportFrame(inner).bytes]);
-  expect(receive(headerOf(inner, { ...offloads, segmentBytes: 100 }), outer)).toBe(ERRORS.badGso);
+});
+
+test("GSO inside a tunnel becomes whole tunnel packets, one for each inner segment", () => {
+  fc.assert(
+    fc.property(flow, fc.constantFrom(4, 6), (flow, family) => {
+      const { header, outer } = inTunnel({ ...flow, segmentBytes: 100 }, family);
+      const expected = segmentsOf(flow, 100).map(
+        (payload, i) => transportFrame({ family, isTcp: false, id: 7 + i, payload }).bytes,
+      );
+      const pieces = [];
+      const allocator = { allocate: () => buffer + 8192 };
+      expect(receive(header, outer)).toBe(IN_TUNNEL);
+      segmentInTunnel(buffer, meta.start[buffer] + 14, allocator, (piece) => {
+        expect(meta.flags[piece]).toBe(0);
+        pieces.push(Buffer.from(packetBytes(piece)));
+      });
+      expect(pieces).toEqual(expected);
+    }),
+  );
+});
+
+test.each([
+  ["GRE", 47, 0, IN_TUNNEL],
+  ["GRE with a checksum", 47, 0x80, ERRORS.badGso],
+  ["ESP", 50, 0, ERRORS.badGso],
+])("GSO inside %s is cut only if its header stays the same", (_, protocol, firstByte, verdict) => {
+  const { header, outer } = inTunnel({ family: 4, isTcp: true, payload: countingBytes(300), segmentBytes: 100 }, 4);
+  expect(receive(header, outer.fill(protocol, 23, 24).fill(firstByte, 34, 35))).toBe(verdict);
 });
 
 test("SCTP gets its CRC32c, which for 32 zeros is that of RFC 3720 B.4", () => {
