@@ -87,7 +87,9 @@ export class ControlPort {
       onFault(error);
     }
     meta.error[buffer] = verdict;
-    const isRoutine = nodes.errorAt(verdict)?.severity === "info";
+    const node = nodes.at(meta.resumeNode[buffer])?.definition;
+    const isLost = node?.type === "control" && node.losesPackets;
+    const isRoutine = nodes.errorAt(verdict)?.severity === "info" && !isLost;
     this.sendOrFree(buffer, catalog.indexOf(isRoutine ? dropNode.name : ERROR_DROP), verdict);
   }
 

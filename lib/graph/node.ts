@@ -76,6 +76,8 @@ export interface InputNode<Next extends NextNodes = NextNodes, Errors extends Re
 /** A node whose packets go to the control plane, for protocols that are rare and need its state. */
 export interface ControlNode<Errors extends Reasons = Reasons> extends Declaration<NextNodes, Errors> {
   readonly type: "control";
+  /** Its packets were meant to be forwarded, so each is a drop, even under a routine reason. */
+  readonly losesPackets?: boolean;
 }
 
 export type NodeDefinition = InternalNode | InputNode | ControlNode;

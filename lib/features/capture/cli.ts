@@ -144,6 +144,8 @@ export function captureCommands(router: Router): Command[] {
   const olderCommand = (point: "rx" | "tx"): Command =>
     command(commandOf(point), {
       summary: `Capture ${point === "rx" ? "received" : "transmitted"} packets to a file. An older form of \`pcap trace'.`,
+      // VPP has dropped it, so `pcap t` stays `pcap trace`.
+      isExtension: true,
       isTransient: true,
       args: interfaceArgs,
       run: (args) =>

@@ -27,11 +27,18 @@ export function eventLogCommands(log: EventLog): Command[] {
   });
   return [
     command("event-logger start", {
-      summary: "Start the event log, or go on with it.",
-      aliases: ["event-logger restart"],
+      summary: "Start the event log.",
+      isExtension: true,
       run() {
         log.start();
         return "Started the event logger...";
+      },
+    }),
+    command("event-logger restart", {
+      summary: "Go on with the event log after a stop.",
+      run() {
+        log.start();
+        return "Restarted the event logger...";
       },
     }),
     command("event-logger trace", {

@@ -19,6 +19,7 @@ const THROTTLE_SLOTS = 4096;
 export const probeNodes = perFamily(({ family, name }) =>
   defineControlNode({
     name: `${name}-neighbor-probe`,
+    losesPackets: true,
     errors: {
       requestSent: { info: family === 4 ? "ARP requests sent" : "neighbor solicitations sent" },
       noSourceAddress: `no source address for ${family === 4 ? "ARP request" : "ND solicitation"}`,

@@ -31,7 +31,7 @@ test("any packets may enter at any node, and every buffer returns", async () => 
       for (const [at, byte] of changes) copy[at] = byte;
       return copy.subarray(0, length);
     });
-  const folder = scratchFolder({ in: pcapFile(await fc.sample(damaged, 1000)) });
+  const folder = scratchFolder({ in: pcapFile(await fc.sample(damaged, { numRuns: 1000 })) });
   const router = await network("set interface ip address in 2001:db8::2/64\nloop create\nset interface state loop0 up");
   const nodes = router.router.graph.nodes.all().filter(canInjectAt);
   for (const { name } of nodes) {

@@ -40,6 +40,12 @@ test("a packet that was rewritten before it was dropped is captured as it arrive
   expect(packets).toEqual([withReason(datagram(), "out-output: interface is down")]);
 });
 
+test("a packet whose next hop has to be asked for is among the drops", async () => {
+  const router = await network("ip route add 10.0.2.0/24 via 192.0.2.9 out");
+  const packets = await captured(router, "drop", () => router.send("in", datagram(1, UNROUTED)));
+  expect(packets).toEqual([withReason(datagram(1, UNROUTED), "ip4-neighbor-probe: ARP requests sent")]);
+});
+
 test("a drop capture can ask for one reason, in our words or in VPP's", async () => {
   const router = await network();
   const traffic = () => router.send("in", datagram(1, UNROUTED), datagram(1, OWN));
