@@ -84,7 +84,10 @@ test("TCP with offloads crosses the router inside the hosts' VXLAN tunnel", asyn
   }
   expect(await a.reaches("192.0.2.2")).toBe(true);
   expect(await a.echoFrom(b, "192.0.2.2")).toBe("intact");
-  expect(await router.cli("show errors")).not.toContain("GSO");
+  // With segments this small, one packet makes more of them than a frame holds.
+  await a.run("ip link set overlay mtu 160");
+  expect(await a.echoFrom(b, "192.0.2.2", 2)).toBe("intact");
+  expect(await router.cli("show errors")).not.toContain("cannot be segmented");
   await untilBuffersReturn(router);
 });
 
@@ -105,20 +108,6 @@ test("mode ip attaches a device without Ethernet", async () => {
     set interface state host-t0 up
     set interface ip address host-t0 10.1.0.2/24`);
   await untilShown(outer, "ping 10.1.0.1 repeat 1 interval 0.2", /1 received/);
-});
-
-test("with no buffers, packets are counted and dropped, and the socket stays in step with its ring", async () => {
-  const router = await routerOnHost("", { startup: "buffers { buffers-per-numa 256 }" });
-  const [a] = await Promise.all([hostBehind(router, 1, "host", 9000), hostBehind(router, 2, "host", 9000)]);
-  expect(await a.reaches("10.2.0.2")).toBe(true);
-  // The packets pile up while the router is stopped, and then need more jumbo buffers than there are.
-  router.process.kill("SIGSTOP");
-  await a.attempt("ping -c 100 -l 100 -W 0.1 -S 4000000 -s 3000 10.2.0.2");
-  router.process.kill("SIGCONT");
-  await untilShown(router, "show interface host-e1", /rx-no-buf/);
-  expect(await router.cli("show errors")).toMatch(/af-packet-input +no buffers/);
-  expect(await a.reaches("10.2.0.2", "-s 4000")).toBe(true);
-  await untilBuffersReturn(router);
 });
 
 test("packets that find the ring full are counted as missed", async () => {

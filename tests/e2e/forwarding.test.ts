@@ -50,6 +50,18 @@ describe.each([
       }
     });
 
+    test(`${how}: with no buffers left packets are dropped and counted, and then forwarding resumes`, async () => {
+      const { router, a } = await twoHosts(`${startup} buffers { buffers-per-numa 256 }`, [how, how], [9000, 9000]);
+      // The packets pile up while the router is stopped, and then need more large buffers than there are.
+      router.process.kill("SIGSTOP");
+      await a.attempt(`ping -c 100 -l 100 -W 0.1 -S 4000000 -s 3000 ${FAR[0]}`);
+      router.process.kill("SIGCONT");
+      await untilShown(router, `show interface ${a.link}`, /rx-no-buf/);
+      expect(await router.cli("show errors")).toMatch(/-input +no buffers/);
+      expect(await a.reaches(FAR[0], "-s 4000")).toBe(true);
+      await untilBuffersReturn(router);
+    });
+
     test(`${how}: an interface is deleted under traffic, and every buffer returns`, async () => {
       const { router, a, b } = await twoHosts(startup, [how, how]);
       const floods = [

@@ -107,19 +107,29 @@ test("SCTP gets its CRC32c, which for 32 zeros is that of RFC 3720 B.4", () => {
 });
 
 test("whatever the header and the frame say, offload flags point only inside the IP packet", () => {
-  const damage = fc.array(fc.tuple(fc.nat(80), fc.oneof(fc.nat(8), fc.nat(255))), { maxLength: 3 });
+  const plain = flow.map((flow) => {
+    const packet = transportFrame({ ...flow, isPartial: true });
+    return [headerOf(flow, packet), packet.bytes];
+  });
+  const tunnelled = flow.map((flow) => inTunnel(flow, 4)).map(({ header, outer }) => [header, outer]);
+  const damage = fc.array(fc.tuple(fc.nat(120), fc.oneof(fc.nat(8), fc.nat(255))), { maxLength: 3 });
   fc.assert(
-    fc.property(flow, damage, fc.oneof(fc.constant(999), fc.nat(90)), (flow, damage, length) => {
-      const packet = transportFrame({ ...flow, isPartial: true });
-      const both = Buffer.concat([headerOf(flow, packet), packet.bytes.subarray(0, length)]);
-      for (const [at, value] of damage) both[at] = value;
-      if (receive(both.subarray(0, 10), both.subarray(10)) !== ACCEPTED || meta.flags[buffer] === 0) return;
-      const ip = Buffer.from(bytes.subarray(meta.l3Start[buffer], endOf(buffer)));
-      expect(ip[0] >> 4 === 4 ? ip.readUInt16BE(2) : ip.readUInt16BE(4) + 40).toBe(ip.length);
-      expect(gsoHeaderBytes(buffer)).toBeLessThanOrEqual(meta.length[buffer]);
-      expect(meta.l4Start[buffer] + meta.checksumOffset[buffer] + 2).toBeLessThanOrEqual(endOf(buffer));
-      if (meta.flags[buffer] & GSO) expect(meta.segmentBytes[buffer]).toBeGreaterThanOrEqual(8);
-    }),
+    fc.property(
+      fc.oneof(plain, tunnelled),
+      damage,
+      fc.oneof(fc.constant(999), fc.nat(130)),
+      (parts, damage, length) => {
+        const both = Buffer.concat(parts).subarray(0, 10 + length);
+        for (const [at, value] of damage) both[at] = value;
+        receive(both.subarray(0, 10), both.subarray(10));
+        if (meta.flags[buffer] === 0) return;
+        const ip = Buffer.from(bytes.subarray(meta.l3Start[buffer], endOf(buffer)));
+        expect(ip[0] >> 4 === 4 ? ip.readUInt16BE(2) : ip.readUInt16BE(4) + 40).toBe(ip.length);
+        expect(gsoHeaderBytes(buffer)).toBeLessThanOrEqual(meta.length[buffer]);
+        expect(meta.l4Start[buffer] + meta.checksumOffset[buffer] + 2).toBeLessThanOrEqual(endOf(buffer));
+        if (meta.flags[buffer] & GSO) expect(meta.segmentBytes[buffer]).toBeGreaterThanOrEqual(8);
+      },
+    ),
     { numRuns: 3000 },
   );
 });
