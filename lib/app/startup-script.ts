@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { dirname, isAbsolute, join } from "node:path";
 import { locate } from "../cli/script.ts";
 import type { UnixSettings } from "../runtime/unix.ts";
 import { readTextFile } from "../text/files.ts";
@@ -10,8 +10,8 @@ import { readTextFile } from "../text/files.ts";
  */
 export function findStartupScript({ script, runtimeDir }: UnixSettings, startupFile = "."): string | undefined {
   if (!script) return undefined;
-  const candidates = [dirname(startupFile), ".", runtimeDir].map((folder) => resolve(folder, script.value));
-  const path = candidates.find((each) => existsSync(each)) ?? script.value;
+  const candidates = [dirname(startupFile), ".", runtimeDir].map((folder) => join(folder, script.value));
+  const path = (!isAbsolute(script.value) && candidates.find((each) => existsSync(each))) || script.value;
   try {
     readTextFile(path);
   } catch (error) {

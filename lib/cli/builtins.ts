@@ -46,6 +46,8 @@ export function builtinCommands(cli: Cli): Command[] {
     }),
     command("help", {
       summary: "Describe a command, or list those that start with some words.",
+      // VPP takes only the whole word, so `h` is `history` there.
+      isExtension: true,
       args: { words: optional(restOfLine) },
       run: ({ words }) => helpOn(cli.root, words ?? ""),
     }),

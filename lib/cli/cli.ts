@@ -37,7 +37,7 @@ export class Cli {
 
   add(commands: readonly Command[]): void {
     for (const command of commands) {
-      for (const path of [command.path, ...(command.aliases ?? [])]) this.root.add(path.split(" "), command);
+      for (const path of [command.path, ...(command.aliases ?? [])]) this.root.add(path, command);
     }
   }
 

@@ -34,9 +34,9 @@ export class CommandAssembler {
     return this.lines.length > 0;
   }
 
-  /** The lines of the open command, each with its line end. */
+  /** The lines of the open command, so far. */
   get openText(): string {
-    return this.lines.map((line) => `${line}\n`).join("");
+    return this.lines.join("");
   }
 
   /** The number of the line at which the open command began. */
@@ -61,7 +61,8 @@ export class CommandAssembler {
         if (!isQuoted) this.depth += Number(text === "{") - Number(text === "}");
       }
     }
-    this.lines.push(line.replace(/\\$/, ""));
+    // A line end stays only inside braces, so that the command is still one if it is read again.
+    this.lines.push(line.replace(/\\$/, "") + (this.depth > 0 ? "\n" : " "));
     return continues || this.depth > 0 ? undefined : this.take();
   }
 
@@ -79,7 +80,7 @@ export class CommandAssembler {
   }
 
   private take(): ScriptCommand | undefined {
-    const command = { text: this.lines.join("\n").trim(), line: this.firstLine };
+    const command = { text: this.openText.trim(), line: this.firstLine };
     this.reset();
     return command.text === "" ? undefined : command;
   }

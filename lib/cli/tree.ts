@@ -5,12 +5,22 @@ import type { Input, InputError } from "./input.ts";
 
 const WORDS_IN_HELP = 4;
 
+// An abbreviation means the word of the highest rank, so that one which works in VPP keeps its meaning.
+const EXTENSION = 0;
+const OTHER_SPELLING = 1;
+const STANDARD = 2;
+
+function rankOf(command: Command, path: string): number {
+  if (command.isExtension) return EXTENSION;
+  return path === command.path ? STANDARD : OTHER_SPELLING;
+}
+
 export class Branch {
   readonly path: string;
   readonly children = new Map<string, Branch>();
   command: Command | undefined;
-  /** Whether VPP has a command at or below this branch. */
-  isStandard = false;
+  /** The highest of the paths at or below this branch. */
+  rank = EXTENSION;
 
   constructor(path: string) {
     this.path = path;
@@ -30,8 +40,8 @@ export class Branch {
     return [...words.slice(0, WORDS_IN_HELP), ...(words.length > WORDS_IN_HELP ? ["..."] : [])].join(", ");
   }
 
-  add(words: readonly string[], command: Command): void {
-    this.isStandard ||= !command.isExtension;
+  add(path: string, command: Command, words: readonly string[] = path.split(" ")): void {
+    this.rank = Math.max(this.rank, rankOf(command, path));
     if (words.length === 0) {
       if (this.command) throw new Error(`two commands are declared as "${this.path}"`);
       this.command = command;
@@ -39,7 +49,7 @@ export class Branch {
     }
     const child = this.children.get(words[0]) ?? new Branch(`${this.path} ${words[0]}`.trimStart());
     this.children.set(words[0], child);
-    child.add(words.slice(1), command);
+    child.add(path, command, words.slice(1));
   }
 
   /** Follows the input's words for as long as each names one child. */
@@ -59,7 +69,9 @@ export class Branch {
 
   /** A hint that names the next word of a path which `word` may misspell. */
   nearestChild(word: string | undefined): string | undefined {
-    const candidates = this.candidates(word).map(({ path }) => quoted(path));
+    const candidates = this.candidates(word)
+      .map(({ path }) => quoted(path))
+      .sort();
     return candidates.length > 1
       ? `it could be ${candidates.join(" or ")}`
       : didYouMean(word ?? "", this.children.keys());
@@ -70,7 +82,8 @@ export class Branch {
     const exact = this.children.get(word);
     if (exact) return [exact];
     const all = [...this.children].flatMap(([name, child]) => (name.startsWith(word) ? [child] : []));
-    const matches = all.some((child) => child.isStandard) ? all.filter((child) => child.isStandard) : all;
+    const highest = Math.max(...all.map(({ rank }) => rank));
+    const matches = all.filter(({ rank }) => rank === highest);
     // Two spellings of one command are no ambiguity.
     const isOneCommand = matches.every((child) => child.command && child.command === matches[0].command);
     return isOneCommand ? matches.slice(0, 1) : matches;

@@ -13,6 +13,8 @@ export interface Item {
 
 const MAX_DEPTH = 16;
 const TOKEN = /#.*|[{}]|"[^"]*"|[^\s{}#]+/g;
+/** As in VPP, a word of the command line may hold a `#`, as a prompt does. */
+const ARGUMENT_TOKEN = /#.*|[{}]|"[^"]*"|[^\s{}]+/g;
 
 /** `source` is a file's name, or else the place of every word. It is undefined for the command line. */
 export function parseItems(text: string, source: string | undefined, isFile = source !== undefined): Item[] {
@@ -20,7 +22,7 @@ export function parseItems(text: string, source: string | undefined, isFile = so
   const open: Item[] = [];
   for (const [index, line] of text.split("\n").entries()) {
     const place = isFile ? `${source}:${index + 1}` : (source ?? "command line");
-    for (const word of line.match(TOKEN) ?? []) {
+    for (const word of line.match(source === undefined ? ARGUMENT_TOKEN : TOKEN) ?? []) {
       const siblings = open.at(-1)?.block ?? top;
       if (word === "{") {
         if (open.length === MAX_DEPTH) throw new UserError(`blocks nest more than ${MAX_DEPTH} deep`).at(place);

@@ -5,13 +5,16 @@ import { existsSync } from "node:fs";
 /** The Debian package of each tool. `.ci/run` installs them all. */
 const PACKAGES = {
   ethtool: "ethtool",
+  fish: "fish",
   ip: "iproute2",
   iperf3: "iperf3",
   ping: "iputils-ping",
   setpriv: "util-linux",
+  telnet: "telnet",
   tmux: "tmux",
   traceroute: "traceroute",
   tshark: "tshark",
+  zsh: "zsh",
 };
 
 /** Each returns what is missing, in words. */

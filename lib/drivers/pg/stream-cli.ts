@@ -38,7 +38,7 @@ function wordsOf(...known: string[]): Value<string[]> {
     label: `${known.join("|")}...`,
     parse(input) {
       const found: string[] = [];
-      while (known.some((each) => input.accept(each) && found.push(each) > 0));
+      while (known.some((each) => input.accept(each, "a flag for each packet") && found.push(each) > 0));
       return found.length > 0 ? found : undefined;
     },
     mismatch: (input) => input.expected(known.join(" or ")),
