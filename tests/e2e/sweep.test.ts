@@ -29,7 +29,16 @@ const NOT_IN_WORDS = /internal error|\bundefined\b|NaN|\[object|Infinity|^\s+at 
 async function sweeper(script) {
   const router = await startRouter(script, { namespace: (await newHost()).name });
   // `ip netns exec` gave the router mounts of its own. An empty /tmp there takes the files that commands write.
-  const mount = await runProgram(["nsenter", "--mount", `--target=${router.process.pid}`, "mount", "-t", "tmpfs", "none", "/tmp"]);
+  const mount = await runProgram([
+    "nsenter",
+    "--mount",
+    `--target=${router.process.pid}`,
+    "mount",
+    "-t",
+    "tmpfs",
+    "none",
+    "/tmp",
+  ]);
   expect(mount).toMatchObject({ status: 0 });
   const home = process.cwd();
   process.chdir("/tmp");
