@@ -2,29 +2,36 @@
 import { viewOf } from "../wire/bytes.ts";
 import { MalformedMessage } from "./errors.ts";
 
-export class Reader {
-  readonly bytes: Uint8Array;
-  readonly view: DataView;
-  position = 0;
+/** Messages come in runs from one buffer, and making a view for each would cost as much as reading it. */
+let latestView = new DataView<ArrayBufferLike>(new ArrayBuffer(0));
 
-  constructor(bytes: Uint8Array) {
-    this.bytes = bytes;
-    this.view = viewOf(bytes);
+export class Reader {
+  /** Of all the buffer that the message lies in. */
+  readonly view: DataView;
+  /** In `view`. */
+  position: number;
+  private readonly start: number;
+  private readonly end: number;
+
+  constructor({ buffer, byteOffset, length }: Uint8Array) {
+    if (latestView.buffer !== buffer) latestView = new DataView(buffer);
+    this.view = latestView;
+    this.position = byteOffset;
+    this.start = byteOffset;
+    this.end = byteOffset + length;
   }
 
   get remaining(): number {
-    return this.bytes.length - this.position;
+    return this.end - this.position;
   }
 
   require(count: number): void {
-    if (count > this.remaining) {
-      throw new MalformedMessage(
-        `cut short: ${count} bytes should follow byte ${this.position}, and ${this.remaining} do`,
-      );
-    }
+    if (count <= this.remaining) return;
+    const offset = this.position - this.start;
+    throw new MalformedMessage(`cut short: ${count} bytes should follow byte ${offset}, and ${this.remaining} do`);
   }
 
-  /** Moves over `count` bytes, and returns where they start. */
+  /** Moves over `count` bytes, and returns where they start in `view`. */
   take(count: number): number {
     this.require(count);
     this.position += count;
@@ -32,7 +39,7 @@ export class Reader {
   }
 
   slice(count: number): Uint8Array {
-    return this.bytes.subarray(this.take(count), this.position);
+    return new Uint8Array(this.view.buffer, this.take(count), count);
   }
 }
 

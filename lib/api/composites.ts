@@ -97,6 +97,24 @@ export function array<T, J>(element: Type<T, J>, count: number): Type<T[], J[]> 
   };
 }
 
+/** An array that is mostly unused. The elements at its end that are all zeros are not read, and not listed in JSON. */
+export function sparseArray<T, J>(element: Type<T, J>, count: number): Type<T[], J[]> {
+  const whole = array(element, count);
+  return {
+    ...whole,
+    read(reader) {
+      const start = reader.take(whole.bytes);
+      let end = reader.position;
+      while (end - 4 >= start && reader.view.getInt32(end - 4) === 0) end -= 4;
+      while (end > start && reader.view.getUint8(end - 1) === 0) end--;
+      reader.position = start;
+      const values = readElements(element, reader, Math.ceil((end - start) / element.bytes));
+      reader.position = start + whole.bytes;
+      return values;
+    },
+  };
+}
+
 /** As many elements as an earlier field says, which can count up to `maxCount`. */
 export function list<T, J>(element: Type<T, J>, countField: string, maxCount = 0xffff_ffff): Type<T[], J[]> {
   return {

@@ -52,14 +52,21 @@ export class Deframer {
     return new Uint8Array(this.current.buffer, this.current.byteOffset + this.position - length, length);
   }
 
-  /** Makes the next `count` bytes contiguous. It joins pieces only when enough are there, and so copies each once. */
+  /** Makes the next `count` bytes contiguous, once they are there. Only what straddles two pieces is copied. */
   private gather(count: number): boolean {
     if (this.byteCount < count) return false;
-    if (this.current.length - this.position < count) {
-      this.current = Buffer.concat([this.current.subarray(this.position), ...this.later]);
-      this.position = 0;
-      this.later = [];
+    if (this.current.length - this.position >= count) return true;
+    const parts: Buffer[] = [];
+    const pieces =
+      this.position < this.current.length ? [this.current.subarray(this.position), ...this.later] : this.later;
+    for (let missing = count; missing > 0; missing -= parts[parts.length - 1].length) {
+      const piece = pieces[parts.length];
+      parts.push(parts.length === 0 ? piece : piece.subarray(0, missing));
     }
+    const unused = pieces[parts.length - 1].subarray(parts[parts.length - 1].length);
+    this.later = [...(unused.length > 0 ? [unused] : []), ...pieces.slice(parts.length)];
+    this.current = parts.length === 1 ? parts[0] : Buffer.concat(parts);
+    this.position = 0;
     return true;
   }
 }

@@ -19,6 +19,11 @@ const header = sequence({
   kinds: list(struct("kind", { id: u16, crc: u32, name: string }), "kindCount"),
 });
 
+/** zlib's is many times faster than Bun's own, and too slow to load for every router. */
+function checksumOf(bytes: Uint8Array): number {
+  return process.getBuiltinModule("node:zlib").crc32(bytes);
+}
+
 export function isBinaryTrace(file: Uint8Array): boolean {
   return file.length >= mark.bytes && mark.read(new Reader(file), {}).magic === MAGIC;
 }
@@ -33,7 +38,7 @@ export function writeBinaryTrace({ entries, hasWrapped }: Trace): Uint8Array {
     u32.write(writer, bytes.length);
     writer.append(bytes);
   }
-  u32.write(writer, Bun.hash.crc32(writer.bytes.subarray(0, writer.length)));
+  u32.write(writer, checksumOf(writer.bytes.subarray(0, writer.length)));
   return writer.finish();
 }
 
@@ -59,7 +64,7 @@ export function readBinaryTrace(table: MessageTable, file: Uint8Array): Trace {
   const { version } = mark.read(new Reader(file), {});
   if (version !== VERSION) throw new UserError(`it has format version ${version}, and this router reads ${VERSION}`);
   const content = file.subarray(0, -CHECKSUM_BYTES);
-  if (u32.read(new Reader(file.subarray(-CHECKSUM_BYTES)), {}) !== Bun.hash.crc32(content)) {
+  if (u32.read(new Reader(file.subarray(-CHECKSUM_BYTES)), {}) !== checksumOf(content)) {
     throw new UserError("it is damaged or cut short: its checksum is wrong");
   }
   const reader = new Reader(content);

@@ -2,7 +2,7 @@
 import { Reader } from "../bytes.ts";
 import { sequence } from "../composites.ts";
 import type { Message } from "../message.ts";
-import { bool, u32 } from "../scalars.ts";
+import { bool, u8, u32 } from "../scalars.ts";
 import type { MessageTable } from "../table.ts";
 import { readEntries } from "./binary.ts";
 import { requireMessage, type Trace } from "./trace.ts";
@@ -19,8 +19,8 @@ export function isVppTrace(file: Uint8Array): boolean {
 
 /** One byte if its lowest bit is set, or else two, little-endian. No id needs the longer forms. */
 function readSmallNumber(reader: Reader): number {
-  const low = reader.bytes[reader.take(1)];
-  return low & 1 ? low >> 1 : (((reader.bytes[reader.take(1)] << 8) | low) >> 2) + 128;
+  const low = u8.read(reader, {});
+  return low & 1 ? low >> 1 : (((u8.read(reader, {}) << 8) | low) >> 2) + 128;
 }
 
 export function readVppTrace(table: MessageTable, file: Uint8Array): Trace {

@@ -1,5 +1,5 @@
 import { addressFamily, addressUnion, prefix } from "../../api/addresses.ts";
-import { array, list, struct } from "../../api/composites.ts";
+import { list, sparseArray, struct } from "../../api/composites.ts";
 import { dump, query, request } from "../../api/declare.ts";
 import { bool, enumeration, fixedString, flags, u8, u32 } from "../../api/scalars.ts";
 import { withDefault } from "../../api/type.ts";
@@ -42,7 +42,7 @@ export const fibPath = struct("fib_path", {
   proto: nextHopProtocol,
   nh: struct("fib_path_nh", { address: addressUnion, via_label: u32, obj_id: u32, classify_table_index: u32 }),
   n_labels: u8,
-  label_stack: array(struct("fib_mpls_label", { is_uniform: u8, label: u32, ttl: u8, exp: u8 }), 16),
+  label_stack: sparseArray(struct("fib_mpls_label", { is_uniform: u8, label: u32, ttl: u8, exp: u8 }), 16),
 });
 
 export const ipTable = struct("ip_table", { table_id: u32, is_ip6: bool, name: fixedString(64) });

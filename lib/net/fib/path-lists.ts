@@ -127,8 +127,10 @@ export class PathLists {
   acquire(family: Family, source: RouteSource, paths: readonly Path[]): PathList {
     let list = this.latest;
     if (!list || list.paths !== paths || list.source !== source || list.family !== family) {
-      const parts = paths.map((path) => [keyOf(path), path.weight, path.preference, "through" in path && path.through]);
-      const key = `${family} ${source} ${parts.join(";")}`;
+      let key = `${family} ${source}`;
+      for (const path of paths) {
+        key += `;${keyOf(path)} ${path.weight} ${path.preference} ${path.kind === "recursive" && path.through}`;
+      }
       list = this.byKey.get(key) ?? this.create(key, family, source, paths);
     }
     list.users++;

@@ -1,5 +1,5 @@
 /** The ways that a route can lead. */
-import { formatAddress, type IpAddress, type IpPrefix } from "../../wire/address.ts";
+import type { IpAddress, IpPrefix } from "../../wire/address.ts";
 import type { Interface } from "../interface/interface.ts";
 import type { FibTable } from "./table.ts";
 
@@ -54,5 +54,5 @@ export function keyOf(hop: Hop | Recursion): string {
   const subnet = hop.kind === "attached" ? hop.subnet : undefined;
   const address = addressOf(hop) ?? subnet;
   const place = `${interfaceOf(hop)?.index ?? ""} ${tableOf(hop)?.index ?? ""}`;
-  return `${hop.kind} ${place} ${address ? formatAddress(address) : ""} ${subnet?.length ?? ""}`;
+  return `${hop.kind} ${place} ${address?.family ?? ""} ${address?.value ?? ""} ${subnet?.length ?? ""}`;
 }

@@ -96,8 +96,14 @@ function* runtimeLines(
   }
 }
 
+/** As in VPP, a long reason is cut to its column. */
 function errorRow(count: string | number, node: string, reason: string, severity: string): string {
-  return `${right(count, 10)} ${center(node, 34)} ${center(reason, 35)} ${center(severity, 9)}`.trimEnd();
+  return (
+    right(count, 10) +
+    center(` ${node} `, 35) +
+    center(reason.slice(0, 35), 35) +
+    center(severity, 10)
+  ).trimEnd();
 }
 
 export function runtimeCommands(router: Router): Command[] {
