@@ -26,6 +26,7 @@ export class Message {
   readonly name: string;
   /** With those of the header. */
   readonly fields: Fields;
+  readonly bodyFields: Fields;
   readonly crc: string;
   /** How the table of messages lists it. */
   readonly nameAndCrc: string;
@@ -35,6 +36,7 @@ export class Message {
   constructor(name: string, header: Header, fields: Fields) {
     this.name = name;
     this.header = header;
+    this.bodyFields = fields;
     this.body = sequence(fields);
     this.fields = { ...Object.fromEntries(header.map((each) => [each, u32])), ...fields };
     this.crc = crcOf(this.fields);

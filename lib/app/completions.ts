@@ -1,4 +1,5 @@
 /** Completion in bash, zsh and fish. Their scripts only pass the words on, so the answers are the same in all. */
+import { MESSAGES } from "./messages.ts";
 import type { Definition } from "clipanion";
 import zsh from "../../completions/_vpp" with { type: "text" };
 import bash from "../../completions/vpp.bash" with { type: "text" };
@@ -60,6 +61,7 @@ async function candidates(
   const isValue = definitions.flatMap(flagsOf).some(({ text, takesValue }) => takesValue && text === before.at(-1));
   if (isValue || name === "check") return plain(filesStartingWith(partial, "."));
   if (name === "completions") return plain(before.length === 1 ? SCRIPTS.keys() : []);
+  if (name === "api") return Object.entries(MESSAGES).map(([text, { summary }]) => ({ text, help: summary }));
   if (name === "ctl")
     return Promise.race([fromRouter(before, partial).catch(() => []), Bun.sleep(ROUTER_PATIENCE_MS).then(() => [])]);
   const named = name === "" ? definitions.filter(nameOf) : [];

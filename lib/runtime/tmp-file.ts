@@ -51,3 +51,17 @@ export function writeTmpFile(path: string, parts: Iterable<Uint8Array | string>)
     throw new UserError(`cannot write ${quoted(path)}: ${reasonOf(error)}`);
   }
 }
+
+/** For what may hold keys, and must not replace an earlier file: only its owner can read it. */
+export function createPrivateTmpFile(path: string, parts: Iterable<Uint8Array | string>): void {
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, "wx", 0o600);
+    writeAll(fd, parts);
+  } catch (error) {
+    if (fd !== undefined) rmSync(path, { force: true });
+    throw new UserError(`cannot write ${quoted(path)}: ${reasonOf(error)}`);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}

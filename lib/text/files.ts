@@ -64,24 +64,6 @@ export function writePrivateFile(path: string, chunks: Iterable<string>): void {
   }
 }
 
-/** Creates a file in /tmp that only its owner can read, as VPP does for what it saves. Returns its path. */
-export function createTemporaryFile(name: string, chunks: Iterable<string | Uint8Array>): string {
-  if (/\/|\.\./.test(name)) throw new UserError(`illegal characters in filename ${quoted(name)}`, "it goes into /tmp");
-  const path = `/tmp/${name}`;
-  let fd: number | undefined;
-  try {
-    // Anyone may have put a link there, so nothing that exists is opened.
-    fd = openSync(path, "wx", 0o600);
-    for (const chunk of chunks) writeFileSync(fd, chunk);
-    return path;
-  } catch (error) {
-    if (fd !== undefined) rmSync(path, { force: true });
-    throw new UserError(`cannot write ${quoted(path)}: ${reasonOf(error)}`);
-  } finally {
-    if (fd !== undefined) closeSync(fd);
-  }
-}
-
 /** The names in the folder that `partial` has reached, with a slash after each folder. */
 export function filesStartingWith(partial: string, directory: string): string[] {
   const folder = partial.slice(0, partial.lastIndexOf("/") + 1);

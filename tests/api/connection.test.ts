@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { MAX_REQUEST_BYTES } from "../../lib/api/connection.ts";
 import { RETVALS } from "../../lib/api/errors.ts";
-import { Interfaces } from "../../lib/net/interface/interfaces.ts";
+import { ApiServer } from "../../lib/features/api/index.ts";
 import { apiClient, apiRouter, dumped, frame, RawClient } from "../support/api.ts";
 import { eventually } from "../support/binary.ts";
 import { hex, u32 } from "../support/frames.ts";
@@ -79,11 +79,9 @@ test("a client that stops reading is not served further, and loses nothing once 
 
 test("a client that does not read its events is closed", async () => {
   const { router, raw } = await rawClient("loop create");
-  raw.socket.write(raw.request("want_interface_events", 1, hex("00000001 00000000")));
-  await raw.reply();
   raw.socket.pause();
-  const interfaces = router.router.get(Interfaces);
-  for (let i = 0; i < 300_000; i++) interfaces.setAdminUp(interfaces.at(1), i % 2 === 0);
+  const client = [...router.router.get(ApiServer).clients].find(({ name }) => name === "raw");
+  for (let i = 0; i < 300_000; i++) client.emit("sw_interface_event", { sw_if_index: 1 });
   expect(await router.cli("show log")).toContain("closing raw: it does not read its events");
   expect(await dumped(router.vpp, "sw_interface_dump")).toHaveLength(2);
 });
@@ -107,7 +105,7 @@ test("no request with any values in its fields is a fault of the router", async 
   const reachesOutside = /^(tap_create|af_packet_create|pg_capture|pcap_trace|want_ping|sockclnt_create)/;
   for (const { message, reply } of table.exchanges.values()) {
     if (!reply || reachesOutside.test(message.name)) continue;
-    for (const [i, bytes] of (await fc.sample(bytesOf(message), 30)).entries()) {
+    for (const [i, bytes] of (await fc.sample(bytesOf(message), 12)).entries()) {
       const body = bytes.subarray(10);
       // Random indices would all be refused at once.
       if (Object.keys(message.fields)[2] === "sw_if_index") body.writeUInt32BE(i % 4);

@@ -22,6 +22,9 @@ export class ApiServer {
 
   constructor(router: Router) {
     this.router = router;
+    router.onStop(() => {
+      for (const client of this.clients) client.close();
+    });
   }
 
   /** Listens until the router stops. Clients may connect at once, but their requests wait for `ready`. */

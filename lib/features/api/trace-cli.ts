@@ -1,15 +1,15 @@
+import { tmpFile } from "../../runtime/tmp-file.ts";
 import { jsonLines } from "../../api/trace/json.ts";
 import { MAX_TRACE_ITEMS, type TraceRing } from "../../api/trace/ring.ts";
 import { jsonOf, type Trace } from "../../api/trace/trace.ts";
 import { flag, option, type Parsed } from "../../cli/args.ts";
 import { type Command, command, type Output, show } from "../../cli/command.ts";
 import type { Session } from "../../cli/session.ts";
-import { filePath, integer, MAX_U32, text } from "../../cli/values.ts";
+import { filePath, integer, MAX_U32 } from "../../cli/values.ts";
 import type { Router } from "../../runtime/router.ts";
 import { UserError } from "../../text/errors.ts";
 import type { Direction, Tracer } from "./tracer.ts";
 
-const fileName = text("<name>", 200);
 const position = integer(0, MAX_U32);
 
 const modifiers = {
@@ -26,8 +26,8 @@ const actions = {
   off: flag("off", "stop tracing, and keep the trace"),
   free: flag("free", "stop tracing, and forget the trace"),
   status: flag("status", "say how full the trace is"),
-  save: option("save", fileName, "write the trace to a new binary file in /tmp"),
-  saveJson: option("save-json", fileName, "write the trace to a new JSON file in /tmp"),
+  save: option("save", tmpFile, "write the trace to a new binary file in /tmp"),
+  saveJson: option("save-json", tmpFile, "write the trace to a new JSON file in /tmp"),
   dump: flag("dump", "print the trace"),
   dumpJson: flag("dump-json", "print the trace as JSON"),
   dumpFile: option("dump-file", filePath, "print a file"),
@@ -73,15 +73,15 @@ async function useFile(tracer: Tracer, path: string, words: Words, session: Sess
 }
 
 function useRing(tracer: Tracer, direction: Direction, ring: TraceRing, words: Words): Output | undefined {
-  const name = words.save ?? words.saveJson;
+  const path = words.save ?? words.saveJson;
   if (words.on) ring.turnOn(words.items);
   if (words.off) ring.isOn = false;
   if (words.free) ring.free();
   if (words.status) return statusLine(direction, ring);
-  if (!name && !words.dump && !words.dumpJson) return undefined;
+  if (!path && !words.dump && !words.dumpJson) return undefined;
   if (ring.capacity === 0) throw new UserError("API Trace data not present", "start it with `api trace on'");
   const trace = select(tracer.current(direction), words);
-  if (name) return `API trace saved to ${tracer.save(trace, name, words.save ? "binary" : "json")}`;
+  if (path) return tracer.save(trace, path, words.save ? "binary" : "json");
   return words.dump ? textLines(trace) : jsonLines(trace);
 }
 

@@ -1,5 +1,6 @@
 /** The API trace: saving it, and reading and replaying files. */
 
+import { createPrivateTmpFile, tmpPath } from "../../runtime/tmp-file.ts";
 import { isBinaryTrace, readBinaryTrace, writeBinaryTrace } from "../../api/trace/binary.ts";
 import { jsonLines, readJsonTrace } from "../../api/trace/json.ts";
 import { type ReplayResult, replay } from "../../api/trace/replay.ts";
@@ -11,7 +12,7 @@ import { defineSection } from "../../config/section.ts";
 import type { Router } from "../../runtime/router.ts";
 import { decodeText } from "../../text/encoding.ts";
 import { explain, quoted, UserError } from "../../text/errors.ts";
-import { createTemporaryFile, readFileWithin } from "../../text/files.ts";
+import { readFileWithin } from "../../text/files.ts";
 import { inChunks } from "../../text/format.ts";
 
 export type Direction = "rx" | "tx";
@@ -53,9 +54,10 @@ export class Tracer {
     return traceOf(table, traces[direction].messages(), traces[direction].hasWrapped);
   }
 
-  /** Returns the file's path. */
-  save(trace: Trace, name: string, form: "binary" | "json"): string {
-    return createTemporaryFile(name, form === "json" ? inChunks(jsonLines(trace)) : [writeBinaryTrace(trace)]);
+  /** Returns a line that says where it went. */
+  save(trace: Trace, path: string, form: "binary" | "json"): string {
+    createPrivateTmpFile(path, form === "json" ? inChunks(jsonLines(trace)) : [writeBinaryTrace(trace)]);
+    return `API trace saved to ${path}`;
   }
 
   /** Reads and checks all of a file, whichever form it has. */
@@ -89,7 +91,7 @@ export class Tracer {
     const log = this.router.log.logger("api");
     this.savesPostMortem = false;
     try {
-      log("crit", `API trace saved to ${this.save(this.current("rx"), `api_post_mortem.${process.pid}`, "binary")}`);
+      log("crit", this.save(this.current("rx"), tmpPath(`api_post_mortem.${process.pid}`), "binary"));
     } catch (error) {
       log("crit", explain(error));
     }

@@ -89,6 +89,6 @@ test("saving stays inside /tmp, and overwrites nothing", async () => {
   const [router, name] = [await testRouter("api trace on"), temporaryName()];
   writeFileSync(`/tmp/${name}`, "mine");
   expect(await router.refusal(`api trace save ${name}`)).toContain("already exists");
-  expect(await router.refusal(`api trace save-json ${name}/x`)).toContain("illegal characters");
+  expect(await router.refusal(`api trace save-json ${name}/x`)).toContain("not a plain file name");
   expect(readFileSync(`/tmp/${name}`, "utf8")).toBe("mine");
 });
