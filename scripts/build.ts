@@ -1,5 +1,5 @@
 /** Compiles the WebAssembly kernels, and then everything into one executable: dist/vpp, or the path that is given. */
-import { renameSync, statSync } from "node:fs";
+import { readdirSync, renameSync, statSync } from "node:fs";
 
 const KERNEL_SOURCE = "assembly/kernels.ts";
 const KERNELS = "build/kernels.wasm";
@@ -9,7 +9,7 @@ function modifiedMs(path: string): number {
 }
 
 async function compileKernels(): Promise<void> {
-  if (modifiedMs(KERNELS) > modifiedMs(KERNEL_SOURCE)) return;
+  if (readdirSync("assembly").every((name) => modifiedMs(KERNELS) > modifiedMs(`assembly/${name}`))) return;
   const { main } = await import("assemblyscript/asc");
   const memory = [
     "--importMemory",

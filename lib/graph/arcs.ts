@@ -15,8 +15,8 @@ const MAX_ARCS = 64;
 const MAX_CHAIN_ENTRIES = 1 << 20;
 
 export const arcTables = defineTables("arcs", () => ({
-  chains: column(Uint16Array, MAX_CHAIN_ENTRIES),
-  firstCursor: column(Int32Array, MAX_ARCS * MAX_INTERFACES),
+  chains: column(Uint16Array, MAX_CHAIN_ENTRIES, { inArena: true }),
+  firstCursor: column(Int32Array, MAX_ARCS * MAX_INTERFACES, { inArena: true }),
 }));
 
 type ArcColumns = ColumnsOf<typeof arcTables>;

@@ -1,6 +1,6 @@
 /** Buffer pools, one per size class, and each thread's cache in front of them. */
 import { defineSection } from "../config/section.ts";
-import { ARENA_ADDRESS, type ArenaBlock, allocateBlock, copyBytes, words } from "../system/arena.ts";
+import { ARENA_ADDRESS, type ArenaBlock, allocateBlock, copyBytes, kernel, words } from "../system/arena.ts";
 import { preferHugePages, roundUp } from "../system/memory.ts";
 import { DATA_OFFSET_BYTES, inheritMeta, MAX_PACKET_BYTES, meta, NO_BUFFER } from "./buffer.ts";
 
@@ -30,6 +30,8 @@ export interface PoolLayout {
   readonly stacks: number;
   readonly cacheLimit: number;
 }
+
+const allWithin = kernel<(start: number, count: number, first: number, end: number) => number>("allWithin");
 
 // A stack is a cache line with its size and lock, and then the buffers.
 const SIZE = 0;
@@ -174,10 +176,7 @@ export class BufferAllocator {
   freeMany(vector: Int32Array, count: number): void {
     const small = this.caches[0];
     const { first, end } = small.pool;
-    const last = end - 1;
-    let outside = 0;
-    for (let i = 0; i < count; i++) outside |= (vector[i] - first) | (last - vector[i]);
-    if (outside >= 0) small.freeFrom(vector.byteOffset >> 2, count);
+    if (allWithin(vector.byteOffset, count, first, end)) small.freeFrom(vector.byteOffset >> 2, count);
     else for (let i = 0; i < count; i++) this.free(vector[i]);
   }
 

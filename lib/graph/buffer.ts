@@ -11,7 +11,7 @@ export const DATA_OFFSET_BYTES = META_WORDS * 4 + HEADROOM_BYTES;
 /** The longest IPv6 packet, with its link header. */
 export const MAX_PACKET_BYTES = 65536 + 128;
 
-/** The word of each field. The first 16 share a cache line, and are all that plain forwarding touches. */
+/** The word of each field. The first 16 share a cache line, and assembly/frame.ts relies on their order. */
 const FIELDS = {
   /** The arena offset of the current header. */
   start: 0,

@@ -1,4 +1,4 @@
-import { allEqual, arena } from "../system/arena.ts";
+import { allEqual, arena, kernel } from "../system/arena.ts";
 import { HashTable, NOT_FOUND } from "../tables/hash.ts";
 import { followChain } from "./arcs.ts";
 import { meta } from "./buffer.ts";
@@ -16,6 +16,8 @@ const VECTOR_BYTES = FRAME_SIZE * 4;
 const TARGET_BYTES = FRAME_SIZE * 2;
 export const FRAME_BYTES = VECTOR_BYTES + TARGET_BYTES + PENDING_BYTES;
 
+const fillTargets = kernel<(frame: number, count: number, node: number) => void>("fillTargets");
+
 export interface FrameParts {
   /** The arena offset of FRAME_BYTES for this thread. */
   readonly offset: number;
@@ -32,6 +34,8 @@ export class Frame {
   readonly buffers: Int32Array;
   /** The node that each packet goes to. An internal node finds them set to its first next node. */
   readonly targets: Uint16Array;
+  /** Where the two lie in the arena, for kernels. */
+  readonly offset: number;
   readonly pending: PendingFrames;
   /** The running node. */
   node = 0;
@@ -40,11 +44,15 @@ export class Frame {
   errorShift = 0;
   private readonly parts: FrameParts;
   private readonly edges: HashTable;
+  /** By node: its latest target plus one, and that edge. */
+  private readonly latestTarget = new Int32Array(MAX_NODES);
+  private readonly latestEdge = new Int32Array(MAX_NODES);
   private readonly tally = new Uint16Array(MAX_NODES);
   private readonly tallied = new Uint16Array(FRAME_SIZE);
 
   constructor(parts: FrameParts) {
     this.parts = parts;
+    this.offset = parts.offset;
     this.buffers = new Int32Array(arena, parts.offset, FRAME_SIZE);
     this.targets = new Uint16Array(arena, parts.offset + VECTOR_BYTES, FRAME_SIZE);
     this.pending = new PendingFrames(parts.offset + VECTOR_BYTES + TARGET_BYTES);
@@ -83,10 +91,15 @@ export class Frame {
     this.targets[position] = followChain(this.parts.chains, this.buffers[position], cursor);
   }
 
+  /** Sends the whole frame to one node. */
+  sendAll(count: number, node: number): void {
+    fillTargets(this.offset, count, node);
+  }
+
   /** Frees the whole frame, as the nodes at the end of the graph do. */
   freeAll(count: number): void {
     this.parts.allocator.freeMany(this.buffers, count);
-    this.targets.fill(CONSUMED, 0, count);
+    this.sendAll(count, CONSUMED);
   }
 
   /** Sends a packet that is not in the frame to a node, ahead of those that are. */
@@ -116,12 +129,27 @@ export class Frame {
       if (targets[i] !== CONSUMED) this.parts.tracer.record(this.node, buffers[i], targets[i]);
   }
 
-  enqueue(count: number): void {
-    const { buffers, targets } = this;
-    if (!allEqual(targets.byteOffset, count)) {
+  /**
+   * Queues the packets for their targets, and returns CONSUMED.
+   * But if they all go to one node and no other frame waits, they stay where they are, and it returns that node.
+   */
+  passOn(count: number): number {
+    const target = this.targets[0];
+    if (!this.pending.isEmpty || !allEqual(this.offset + VECTOR_BYTES, count)) {
+      this.enqueue(count);
+      return CONSUMED;
+    }
+    if (target !== CONSUMED) this.countEdge(target, count);
+    this.pending.depth++;
+    return target;
+  }
+
+  private enqueue(count: number): void {
+    const { buffers, targets, offset } = this;
+    if (!allEqual(offset + VECTOR_BYTES, count)) {
       this.enqueueMixed(count);
     } else if (targets[0] !== CONSUMED) {
-      for (let i = this.pending.addMany(targets[0], buffers.byteOffset, count); i < count; i++) this.lose(buffers[i]);
+      for (let i = this.pending.addMany(targets[0], offset, count); i < count; i++) this.lose(buffers[i]);
       this.countEdge(targets[0], count);
     }
   }
@@ -147,13 +175,18 @@ export class Frame {
   }
 
   private countEdge(target: number, vectors: number): void {
+    const { node, latestTarget, latestEdge } = this;
+    if (latestTarget[node] !== target + 1) {
+      latestTarget[node] = target + 1;
+      latestEdge[node] = this.edgeTo(target);
+    }
+    if (latestEdge[node] !== NOT_FOUND) this.parts.columns.edgeVectors[latestEdge[node]] += vectors;
+  }
+
+  private edgeTo(target: number): number {
     const { edges } = this;
     edges.key[0] = edgeKey(this.node, target);
-    let edge = edges.get();
-    if (edge === NOT_FOUND) {
-      edge = edges.size;
-      if (!edges.set(edge)) return;
-    }
-    this.parts.columns.edgeVectors[edge] += vectors;
+    const edge = edges.get();
+    return edge === NOT_FOUND && edges.set(edges.size) ? edges.size - 1 : edge;
   }
 }

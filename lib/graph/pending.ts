@@ -29,6 +29,10 @@ export class PendingFrames {
     this.base = offset >> 2;
   }
 
+  get isEmpty(): boolean {
+    return this.first === NONE;
+  }
+
   /** Returns false if every frame is in use. */
   add(node: number, buffer: number): boolean {
     const frame = this.frameWithRoom(node);

@@ -1,5 +1,6 @@
 /** Tables in shared memory: declared once, allocated by the control plane, and attached by every thread. */
 import type { Config } from "../config/config.ts";
+import { type ArenaBlock, allocateBlock, arena, freeBlock } from "../system/arena.ts";
 import { bufferOf, preferHugePages, type Region, reserve, roundUp, unmap } from "../system/memory.ts";
 
 type ArrayType = Uint8ArrayConstructor | Uint16ArrayConstructor | Int32ArrayConstructor | Float64ArrayConstructor;
@@ -11,9 +12,11 @@ export interface Column<A extends ArrayType = ArrayType> {
   readonly perThread?: boolean;
   /** From this element on the column is dense and large, and so worth huge pages. */
   readonly hugeFrom?: number;
+  /** It lies in the arena, at its `byteOffset`, where kernels can read it. Not for a per-thread column. */
+  readonly inArena?: boolean;
 }
 
-type ColumnOptions = Pick<Column, "perThread" | "hugeFrom">;
+type ColumnOptions = Pick<Column, "perThread" | "hugeFrom" | "inArena">;
 
 export function column<A extends ArrayType>(type: A, length: number, options: ColumnOptions = {}): Column<A> {
   return { type, length, ...options };
@@ -55,6 +58,7 @@ interface Placement {
   readonly address: number;
   /** The distance between the threads' copies, or zero. */
   readonly strideBytes: number;
+  readonly inArena?: boolean;
 }
 
 /** Where every column lies. It is plain data, and so can be sent to a Worker. */
@@ -64,6 +68,7 @@ export type Directory = Record<string, Record<string, Placement>>;
 export class SharedMemory {
   readonly directory: Directory;
   private readonly regions: Region[] = [];
+  private readonly blocks: ArenaBlock[] = [];
 
   constructor(directory: Directory = {}) {
     this.directory = directory;
@@ -92,7 +97,8 @@ export class SharedMemory {
   attach<L extends Layout>(tables: Tables<L>, row: number): Columns<L> {
     const placements = this.directory[tables.name];
     if (!placements) throw new Error(`no enabled feature declares the tables ${tables.name}`);
-    const columns = Object.entries(placements).map(([name, { type, length, address, strideBytes }]) => {
+    const columns = Object.entries(placements).map(([name, { type, length, address, strideBytes, inArena }]) => {
+      if (inArena) return [name, new TYPES[type](arena as ArrayBuffer, address, length)];
       const byteLength = length * TYPES[type].BYTES_PER_ELEMENT;
       return [name, new TYPES[type](bufferOf({ address: address + row * strideBytes, byteLength }))];
     });
@@ -101,10 +107,15 @@ export class SharedMemory {
 
   release(): void {
     for (const region of this.regions.splice(0)) unmap(region);
+    for (const block of this.blocks.splice(0)) freeBlock(block);
   }
 
-  private place({ type, length, perThread, hugeFrom }: Column, { threads }: Sizing): Placement {
+  private place({ type, length, perThread, hugeFrom, inArena }: Column, { threads }: Sizing): Placement {
     const byteLength = roundUp(length * type.BYTES_PER_ELEMENT, CACHE_LINE_BYTES);
+    if (inArena) {
+      const { offset } = this.blocks[this.blocks.push(allocateBlock(byteLength)) - 1];
+      return { type: type.name as Placement["type"], length, address: offset, strideBytes: 0, inArena };
+    }
     const copies = perThread ? threads + 1 : 1;
     const region = reserve(byteLength * copies + PAGE_BYTES);
     // The first elements are the hot ones. Page-aligned, they would all compete for one set of the L1 cache.

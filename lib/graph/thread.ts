@@ -170,9 +170,9 @@ export class GraphThread {
     if (signals.epoch !== this.epoch) this.reconfigure();
     this.lastNanoseconds = nanoseconds();
     for (let i = 0; i < inputs.length; i++) if (due[inputs[i]] <= this.now) this.runInput(inputs[i]);
-    const { pending, buffers } = this.frame;
-    for (let count = pending.take(buffers.byteOffset); count > 0; count = pending.take(buffers.byteOffset)) {
-      this.dispatch(pending.node, count);
+    const { pending, offset } = this.frame;
+    for (let count = pending.take(offset); count > 0; count = pending.take(offset)) {
+      for (let node = pending.node; node !== CONSUMED; ) node = this.dispatch(node, count);
     }
     this.tracer.endPass();
     this.handoff.flush();
@@ -220,25 +220,27 @@ export class GraphThread {
     this.account(node, this.columns.nodeStats[node * STAT_WORDS + VECTORS] - vectorsBefore);
   }
 
-  private dispatch(node: number, count: number): void {
+  /** Returns the node that takes the frame on as it lies, or CONSUMED. */
+  private dispatch(node: number, count: number): number {
     const { frame, tracer } = this;
     const definition = this.columns.nodeDefinition[node];
     this.enter(node);
     if (frame.pending.depth > MAX_GRAPH_DEPTH) {
       this.errorCounters[this.engineErrors.graphLoop] += count;
       frame.freeAll(count);
-      return;
+      return CONSUMED;
     }
     this.taps.beforeNode?.(count);
-    frame.targets.fill(this.firstNext[definition], 0, count);
+    frame.sendAll(count, this.firstNext[definition]);
     if (tracer.isActive && !this.tracesOnExit[definition]) {
       for (let i = 0; i < count; i++) tracer.record(node, frame.buffers[i], CONSUMED);
     }
     this.handlers[definition](count);
     if (tracer.isActive && this.tracesOnExit[definition]) frame.traceExits(count);
-    frame.enqueue(count);
+    const next = frame.passOn(count);
     this.columns.nodeStats[node * STAT_WORDS + VECTORS] += count;
     this.account(node, count);
+    return next;
   }
 
   private enter(node: number): void {

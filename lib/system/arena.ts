@@ -25,16 +25,17 @@ export const view: DataView = new DataView(arena);
 /** Add an offset to this to pass arena bytes to the kernel. */
 export const ARENA_ADDRESS: number = addressOf(bytes);
 
-/** The SIMD routines of assembly/kernels.ts, which documents them. */
-interface Kernels {
-  copyBytes(to: number, from: number, length: number): void;
-  sumBytes(start: number, length: number): number;
-  allEqual(start: number, count: number): number;
+const kernels = new WebAssembly.Instance(arenaSource.kernels, { env: { memory: arenaSource.memory } }).exports;
+
+/** A function of assembly/kernels.ts, which documents it. Keep it in a constant, so that the JIT calls it directly. */
+export function kernel<F extends (...values: number[]) => unknown>(name: string): F {
+  if (typeof kernels[name] !== "function") throw new Error(`there is no kernel ${name}`);
+  return kernels[name] as F;
 }
 
-export const { copyBytes, sumBytes, allEqual } = new WebAssembly.Instance(arenaSource.kernels, {
-  env: { memory: arenaSource.memory },
-}).exports as unknown as Kernels;
+export const copyBytes = kernel<(to: number, from: number, length: number) => void>("copyBytes");
+export const sumBytes = kernel<(start: number, length: number) => number>("sumBytes");
+export const allEqual = kernel<(start: number, count: number) => number>("allEqual");
 
 export interface ArenaBlock {
   readonly offset: number;

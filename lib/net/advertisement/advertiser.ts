@@ -3,7 +3,7 @@ import { defineControlNode } from "../../graph/node.ts";
 import type { Router } from "../../runtime/router.ts";
 import { view } from "../../system/arena.ts";
 import { UserError } from "../../text/errors.ts";
-import { compareAddresses, formatPrefix, type IpAddress, type IpPrefix, overlaps } from "../../wire/address.ts";
+import { formatPrefix, type IpAddress, type IpPrefix, overlaps } from "../../wire/address.ts";
 import { describeIp } from "../../wire/describe.ts";
 import { TYPE_IP6 } from "../../wire/ethernet.ts";
 import { Icmp6Type } from "../../wire/icmp.ts";
@@ -99,8 +99,9 @@ export class Advertiser {
 
   /** The link's prefixes with this one put in, for `configure`. */
   prefixesWith(link: IpLink, added: PrefixSettings): PrefixSettings[] {
-    const others = this.of(link).settings.prefixes.filter(({ prefix }) => !isSamePrefix(prefix, added.prefix));
-    return [...others, added].sort((a, b) => compareAddresses(a.prefix, b.prefix) || a.prefix.length - b.prefix.length);
+    const { prefixes } = this.of(link).settings;
+    const at = prefixes.findIndex(({ prefix }) => isSamePrefix(prefix, added.prefix));
+    return at < 0 ? [...prefixes, added] : prefixes.with(at, added);
   }
 
   prefixesWithout(link: IpLink, removed: IpPrefix): PrefixSettings[] {

@@ -1,6 +1,6 @@
 import { advance, LINK_MULTICAST, meta } from "../../graph/buffer.ts";
 import { defineNode } from "../../graph/node.ts";
-import { bytes, view } from "../../system/arena.ts";
+import { bytes, kernel, view } from "../../system/arena.ts";
 import { HashTable, NOT_FOUND } from "../../tables/hash.ts";
 import { describeEthernet } from "../../wire/describe.ts";
 import * as ethernet from "../../wire/ethernet.ts";
@@ -8,7 +8,10 @@ import { InterfaceNames } from "../interface/names.ts";
 import { COUNTERS, interfaceTables, RX_BYTES, RX_PACKETS } from "../interface/tables.ts";
 import * as vlan from "./tables.ts";
 
-const { HEADER_BYTES, TAG_BYTES, TYPE, TYPE_ARP, TYPE_IP4, TYPE_IP6 } = ethernet;
+const { TAG_BYTES, TYPE, TYPE_ARP, TYPE_IP4, TYPE_IP6 } = ethernet;
+
+const takePlain =
+  kernel<(frame: number, from: number, count: number, ...settings: number[]) => number>("takePlainEthernet");
 
 /** Returns a function that finds the interface for a frame with `tagCount` tags, or NOT_FOUND. */
 function createVlanMatcher(table: HashTable): (parent: number, start: number, tagCount: number) => number {
@@ -88,29 +91,13 @@ export const ethernetInputNode = defineNode({
       return type === TYPE_IP4 ? next.ip4 : type === TYPE_IP6 ? next.ip6 : next.arp;
     }
 
-    // The loop takes the untagged IP frames for the first packet's interface, and leaves all else to `handle`.
     return (count) => {
-      const usual = meta.rxInterface[buffers[0]];
-      const plain = isUp[usual] && untagged[usual] === 0 ? usual : -1;
-      const high = macHigh[usual];
-      const low = macLow[usual] << 16;
-      for (let i = 0; i < count; i++) {
-        const buffer = buffers[i];
-        const start = meta.start[buffer];
-        const length = meta.length[buffer];
-        const type = view.getUint16(start + TYPE);
-        const mismatch =
-          (meta.rxInterface[buffer] ^ plain) |
-          (view.getInt32(start) ^ high) |
-          ((view.getUint16(start + 4) << 16) ^ low);
-        if (mismatch !== 0 || length < HEADER_BYTES || (type !== TYPE_IP4 && type !== TYPE_IP6)) {
-          targets[i] = handle(buffer);
-          continue;
-        }
-        if (type === TYPE_IP6) targets[i] = next.ip6;
-        meta.l2Start[buffer] = start;
-        meta.start[buffer] = start + HEADER_BYTES;
-        meta.length[buffer] = length - HEADER_BYTES;
+      for (let i = 0; i < count; ) {
+        const from = meta.rxInterface[buffers[i]];
+        const isOpen = isUp[from] && untagged[from] === 0;
+        const end = isOpen ? takePlain(frame.offset, i, count, from, macHigh[from], macLow[from], next.ip6) : i;
+        if (end === i) targets[i] = handle(buffers[i]);
+        i = Math.max(end, i + 1);
       }
     };
   },

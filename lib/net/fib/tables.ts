@@ -37,7 +37,7 @@ export const LOOKUP = 7;
 export const SOURCE_LOOKUP = 8;
 export const LINK_LOCAL = 9;
 
-/** An adjacency is one cache line of words. Adjacency 0 drops. */
+/** An adjacency is one cache line of words, which assembly/ip-rewrite.ts reads too. Adjacency 0 drops. */
 export const ADJACENCY_SHIFT = 4;
 export const KIND = 0;
 export const INTERFACE = 1;
@@ -46,7 +46,7 @@ export const MTU = 2;
 export const OUTPUT_NODE = 3;
 export const TABLE = 4;
 export const HEADER_BYTES = 5;
-/** The link header ends where this word begins, so it is copied in whole words whatever its length. */
+/** The link header ends where this word begins. */
 export const HEADER_END = 12;
 
 /** From an interface, with the family in its high half, and an address, to a neighbour's adjacency. */
@@ -90,7 +90,7 @@ export const fibTables = defineTables("fib", () => ({
   forwarding: column(Int32Array, MAX_PATH_LISTS),
   buckets: column(Int32Array, MAX_PATH_LISTS * MAX_BUCKETS),
 
-  adjacencies: column(Int32Array, MAX_ADJACENCIES << ADJACENCY_SHIFT),
+  adjacencies: column(Int32Array, MAX_ADJACENCIES << ADJACENCY_SHIFT, { inArena: true }),
   countsAdjacencies: column(Uint8Array, 1),
   /** Packets and bytes. */
   adjacencyCounters: counters(2 * MAX_ADJACENCIES),

@@ -21,7 +21,7 @@ export function createReceiver(
     counters[interfaceIndex * COUNTERS + RX_BYTES] += byteCount;
     taps.received?.(count);
     const cursor = cursors[interfaceIndex];
-    if (cursor === NO_FEATURES) frame.targets.fill(end, 0, count);
+    if (cursor === NO_FEATURES) frame.sendAll(count, end);
     else for (let i = 0; i < count; i++) frame.enterArc(i, cursor);
   };
 }

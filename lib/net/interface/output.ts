@@ -5,11 +5,15 @@ import { ERROR_DROP } from "../../graph/core-nodes.ts";
 import { CONSUMED } from "../../graph/frame.ts";
 import { defineNode, type TraceRecord } from "../../graph/node.ts";
 import type { Services } from "../../graph/services.ts";
+import { kernel } from "../../system/arena.ts";
 import { hex } from "../../text/format.ts";
 import { describeEthernet, describeIp } from "../../wire/describe.ts";
 import { InterfaceNames } from "./names.ts";
 import { completeChecksum, segment } from "./offload.ts";
 import { COUNTERS, DROPS, interfaceOutputArc, interfaceTables, TX_BYTES, TX_PACKETS } from "./tables.ts";
+
+const sumPlainOutput =
+  kernel<(frame: number, count: number, txInterface: number, flags: number) => number>("sumPlainOutput");
 
 /** The headers of a packet that is ready for its interface. */
 export function describeOutgoing({ meta, data }: TraceRecord, services: Services): string[] {
@@ -64,20 +68,13 @@ export const outputNode = defineNode({
 
     return (count) => {
       const device = frame.instance;
-      let byteCount = 0;
-      let flags = 0;
-      let otherInterfaces = 0;
-      for (let i = 0; i < count; i++) {
-        const buffer = buffers[i];
-        byteCount = (byteCount + meta.length[buffer]) | 0;
-        flags |= meta.flags[buffer];
-        otherInterfaces |= meta.txInterface[buffer] ^ device;
-      }
-      if (otherInterfaces || flags & unsupportedOffloads[device] || !isUp[device] || cursors[device] !== NO_FEATURES) {
+      const isOpen = isUp[device] && cursors[device] === NO_FEATURES;
+      const byteCount = isOpen ? sumPlainOutput(frame.offset, count, device, unsupportedOffloads[device]) : -1;
+      if (byteCount < 0) {
         sendEach(count);
       } else {
         countSent(device, count, byteCount);
-        targets.fill(txNode[device], 0, count);
+        frame.sendAll(count, txNode[device]);
       }
     };
   },

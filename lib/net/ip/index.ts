@@ -14,10 +14,10 @@ import { ip6InputNode } from "./input6.ts";
 import { linkLocalNode } from "./link-local.ts";
 import { IpLinks } from "./links.ts";
 import { Listeners } from "./listeners.ts";
-import { ip4LookupNode, ip6LookupNode } from "./lookup.ts";
+import { lookupNodes } from "./lookup.ts";
 import { notEnabledNodes } from "./not-enabled.ts";
 import { receiveNodes } from "./receive.ts";
-import { ip4RewriteNode, ip6RewriteNode } from "./rewrite.ts";
+import { rewriteNodes } from "./rewrite.ts";
 import { ipTables } from "./tables.ts";
 
 export const ipFeature = defineFeature({
@@ -26,8 +26,10 @@ export const ipFeature = defineFeature({
   runsAfter: ["fib"],
   tables: [ipTables],
   nodes: [
-    ...[ip4InputNode, ip4LookupNode, ip4RewriteNode, ip6InputNode, ip6LookupNode, ip6RewriteNode, linkLocalNode],
-    ...[notEnabledNodes, fragmentNodes, icmpErrorNodes, receiveNodes, echoNodes].flatMap((pair) => [pair[4], pair[6]]),
+    ...[ip4InputNode, ip6InputNode, linkLocalNode],
+    ...[notEnabledNodes, lookupNodes, rewriteNodes, fragmentNodes, icmpErrorNodes, receiveNodes, echoNodes].flatMap(
+      (pair) => [pair[4], pair[6]],
+    ),
   ],
   init(router) {
     const [interfaces, fib] = [router.get(Interfaces), router.get(Fib)];

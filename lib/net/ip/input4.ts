@@ -1,43 +1,19 @@
 /** Validates IPv4 packets, as RFC 1812 sections 5.2.2 and 5.3.7 ask. */
-import { NO_FEATURES } from "../../graph/arcs.ts";
 import { LINK_SCOPE, meta } from "../../graph/buffer.ts";
 import { defineNode } from "../../graph/node.ts";
-import { bytes, view } from "../../system/arena.ts";
+import { bytes, kernel, view } from "../../system/arena.ts";
 import { isValidSum, sumWords } from "../../wire/checksum.ts";
 import { describeIp } from "../../wire/describe.ts";
 import { Icmp4Error } from "../../wire/icmp.ts";
 import { versionOf } from "../../wire/ip.ts";
 import * as ip4 from "../../wire/ip4.ts";
-import { COUNTERS, IP4_PACKETS, interfaceTables } from "../interface/tables.ts";
 import { askForIcmp } from "./icmp-error.ts";
-import { ipTables, unicastArcs } from "./tables.ts";
-import { trimTo } from "./trim.ts";
+import { createInput, type TakePlain, trimTo, VALID } from "./input.ts";
+import { unicastArcs } from "./tables.ts";
 
 const { HEADER_BYTES, OFFSET_MASK, isSpecialNetwork } = ip4;
-const VALID = -1;
 const FIRST_MULTICAST_BYTE = 224;
-
-function halves(word: number): number {
-  return (word >>> 16) + (word & 0xffff);
-}
-
-/** Whether the packet has no options or padding, ordinary addresses, and nothing wrong with it. */
-function isPlain(start: number, length: number): boolean {
-  const first = view.getInt32(start);
-  const second = view.getInt32(start + ip4.ID);
-  const source = view.getInt32(start + ip4.SOURCE);
-  const destination = view.getInt32(start + ip4.DESTINATION);
-  const sum = halves(first) + halves(second) + halves(view.getInt32(start + ip4.TTL));
-  return (
-    (first & 0xff00ffff) === ((ip4.PLAIN_FIRST_BYTE << 24) | length) &&
-    length >= HEADER_BYTES &&
-    length <= ip4.MAX_PACKET_BYTES &&
-    halves(sum + halves(source) + halves(destination)) === 0xffff &&
-    (second & OFFSET_MASK) !== 1 &&
-    !isSpecialNetwork(source >>> 24) &&
-    !isSpecialNetwork(destination >>> 24)
-  );
-}
+const takePlain = kernel<TakePlain>("takePlainIp4");
 
 export const ip4InputNode = defineNode({
   name: "ip4-input",
@@ -60,10 +36,6 @@ export const ip4InputNode = defineNode({
   formatTrace: ({ data }) => describeIp(data),
   create(thread, { next, errors }) {
     const { frame } = thread;
-    const { buffers, targets } = frame;
-    const { fibOf4 } = thread.attach(ipTables);
-    const { counters } = thread.attach(interfaceTables);
-    const cursors = thread.arcCursors(unicastArcs[4]);
 
     function headerError(start: number, length: number): number {
       if (length < HEADER_BYTES) return errors.tooShort;
@@ -106,22 +78,6 @@ export const ip4InputNode = defineNode({
       return checkOptions(buffer, start);
     }
 
-    return (count) => {
-      const usual = meta.rxInterface[buffers[0]];
-      let usualCount = count;
-      for (let i = 0; i < count; i++) {
-        const buffer = buffers[i];
-        const from = meta.rxInterface[buffer];
-        if (from !== usual) {
-          counters[from * COUNTERS + IP4_PACKETS]++;
-          usualCount--;
-        }
-        meta.fib[buffer] = fibOf4[from];
-        const verdict = isPlain(meta.start[buffer], meta.length[buffer]) ? VALID : examine(buffer);
-        if (verdict !== VALID) targets[i] = verdict;
-        else if (cursors[from] !== NO_FEATURES) frame.enterArc(i, cursors[from]);
-      }
-      counters[usual * COUNTERS + IP4_PACKETS] += usualCount;
-    };
+    return createInput(thread, 4, takePlain, examine);
   },
 });

@@ -1,36 +1,17 @@
 /** Validates IPv6 packets, as RFC 8200 and RFC 4291 ask. */
-import { NO_FEATURES } from "../../graph/arcs.ts";
 import { HOP_OPTIONS, LINK_SCOPE, meta } from "../../graph/buffer.ts";
 import { defineNode } from "../../graph/node.ts";
-import { bytes, view } from "../../system/arena.ts";
+import { bytes, kernel, view } from "../../system/arena.ts";
 import { describeIp } from "../../wire/describe.ts";
 import { versionOf } from "../../wire/ip.ts";
 import * as ip6 from "../../wire/ip6.ts";
 import { isRouterGroup } from "../../wire/neighbor-discovery.ts";
 import { HOP_BY_HOP } from "../../wire/protocols.ts";
-import { COUNTERS, IP6_PACKETS, interfaceTables } from "../interface/tables.ts";
+import { createInput, type TakePlain, trimTo, VALID } from "./input.ts";
 import { ipTables, unicastArcs } from "./tables.ts";
-import { trimTo } from "./trim.ts";
 
 const { HEADER_BYTES, SOURCE, DESTINATION } = ip6;
-const VALID = -1;
-
-/** Not in ::/16, and below the link-local and multicast ranges. */
-function isOrdinary(address: number): boolean {
-  const front = view.getUint16(address);
-  return front !== 0 && front < 0xfe80;
-}
-
-/** Whether the packet has no padding or hop-by-hop options, ordinary addresses, and nothing wrong with it. */
-function isPlain(start: number, length: number): boolean {
-  return (
-    versionOf(view, start) === 6 &&
-    view.getUint16(start + ip6.PAYLOAD_LENGTH) + HEADER_BYTES === length &&
-    bytes[start + ip6.NEXT_HEADER] !== HOP_BY_HOP &&
-    isOrdinary(start + SOURCE) &&
-    isOrdinary(start + DESTINATION)
-  );
-}
+const takePlain = kernel<TakePlain>("takePlainIp6");
 
 export const ip6InputNode = defineNode({
   name: "ip6-input",
@@ -50,10 +31,7 @@ export const ip6InputNode = defineNode({
   formatTrace: ({ data }) => describeIp(data),
   create(thread, { next, errors }) {
     const { frame } = thread;
-    const { buffers, targets } = frame;
-    const { fibOf6, linkLocal } = thread.attach(ipTables);
-    const { counters } = thread.attach(interfaceTables);
-    const cursors = thread.arcCursors(unicastArcs[6]);
+    const { linkLocal } = thread.attach(ipTables);
 
     /** Returns VALID for a unicast packet that is, and otherwise the packet's target. */
     function examine(buffer: number): number {
@@ -77,22 +55,6 @@ export const ip6InputNode = defineNode({
       return isJoined ? next.receive : frame.reject(buffer, errors.notJoined);
     }
 
-    return (count) => {
-      const usual = meta.rxInterface[buffers[0]];
-      let usualCount = count;
-      for (let i = 0; i < count; i++) {
-        const buffer = buffers[i];
-        const from = meta.rxInterface[buffer];
-        if (from !== usual) {
-          counters[from * COUNTERS + IP6_PACKETS]++;
-          usualCount--;
-        }
-        meta.fib[buffer] = fibOf6[from];
-        const verdict = isPlain(meta.start[buffer], meta.length[buffer]) ? VALID : examine(buffer);
-        if (verdict !== VALID) targets[i] = verdict;
-        else if (cursors[from] !== NO_FEATURES) frame.enterArc(i, cursors[from]);
-      }
-      counters[usual * COUNTERS + IP6_PACKETS] += usualCount;
-    };
+    return createInput(thread, 6, takePlain, examine);
   },
 });

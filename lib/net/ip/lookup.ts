@@ -5,9 +5,12 @@ import { defineNode, type NodeContext, type TraceRecord } from "../../graph/node
 import type { GraphThread } from "../../graph/thread.ts";
 import { hex } from "../../text/format.ts";
 import { describeIp } from "../../wire/describe.ts";
-import { IP, type IpLayout } from "../../wire/ip.ts";
+import type { IpLayout } from "../../wire/ip.ts";
+import * as ip4 from "../../wire/ip4.ts";
+import * as ip6 from "../../wire/ip6.ts";
 import { route4, route6, routeOf } from "../fib/lookup.ts";
 import * as fib from "../fib/tables.ts";
+import { perFamily } from "./families.ts";
 import { flowHash } from "./flow-hash.ts";
 import { askForIcmp } from "./icmp-error.ts";
 
@@ -41,7 +44,7 @@ function formatTrace({ meta, data }: TraceRecord): string[] {
   return [`fib ${meta.fib} dpo-idx ${meta.adjacency} flow hash: 0x${hex(meta.flowHash, 8)}`, ...describeIp(data)];
 }
 
-/** Returns the function that finds the target of a packet whose route, already counted, is more than one next hop. */
+/** Returns the function that finds the target of a packet by the full rules. Its route has been counted. */
 function createFollower(
   thread: GraphThread,
   ip: IpLayout,
@@ -57,6 +60,7 @@ function createFollower(
   function adjacencyOf(buffer: number, route: number, round: number): number {
     const list = routeList[route];
     const adjacency = forwarding[list];
+    meta.flowHash[buffer] = 0;
     if (adjacency >= 0) return adjacency;
     const hash = flowHash(ip, buffer, flowFields[meta.fib[buffer]], flowSeed[0] ^ round);
     meta.flowHash[buffer] = hash;
@@ -91,71 +95,64 @@ function createFollower(
   };
 }
 
-/**
- * Returns the function that finishes a frame whose routes have been found.
- * Finding them all first lets the cache misses of a large table overlap.
- */
-function createForwarder(
-  thread: GraphThread,
-  routes: Int32Array,
-  follow: (buffer: number, route: number) => number,
-): (count: number) => void {
-  const { buffers, targets } = thread.frame;
-  const { routeList, routeCounters, forwarding, adjacencies } = thread.attach(fib.fibTables);
-  return (count) => {
-    for (let i = 0; i < count; i++) {
-      const buffer = buffers[i];
-      const route = routes[i];
-      const adjacency = forwarding[routeList[route]];
-      routeCounters[2 * route]++;
-      routeCounters[2 * route + 1] += meta.length[buffer];
-      meta.adjacency[buffer] = adjacency;
-      meta.flowHash[buffer] = 0;
-      if (adjacency < 0 || adjacencies[(adjacency << ADJACENCY_SHIFT) + KIND] !== REWRITE) {
-        targets[i] = follow(buffer, route);
-      }
-    }
-  };
+function findRoutes4(buffers: Int32Array, count: number, columns: fib.FibColumns, routes: Int32Array): void {
+  const { trie4, defaultRoute4 } = columns;
+  for (let i = 0; i < count; i++) {
+    const buffer = buffers[i];
+    routes[i] = route4(trie4, defaultRoute4, meta.fib[buffer], meta.start[buffer] + ip4.DESTINATION);
+  }
 }
 
-export const ip4LookupNode = defineNode({
-  name: "ip4-lookup",
-  next: nextOf(IP[4]),
-  errors: errorsOf(IP[4]),
-  traceOnExit: true,
-  formatTrace,
-  create(thread, context) {
-    const { buffers } = thread.frame;
-    const { trie4, defaultRoute4 } = thread.attach(fib.fibTables);
-    const { destination } = IP[4];
-    const routes = new Int32Array(FRAME_SIZE);
-    const forward = createForwarder(thread, routes, createFollower(thread, IP[4], context));
-    return (count) => {
-      for (let i = 0; i < count; i++) {
-        routes[i] = route4(trie4, defaultRoute4, meta.fib[buffers[i]], meta.start[buffers[i]] + destination);
-      }
-      forward(count);
-    };
-  },
-});
+function findRoutes6(buffers: Int32Array, count: number, columns: fib.FibColumns, routes: Int32Array): void {
+  const { trie6, defaultRoute6 } = columns;
+  for (let i = 0; i < count; i++) {
+    const buffer = buffers[i];
+    routes[i] = route6(trie6, defaultRoute6, meta.fib[buffer], meta.start[buffer] + ip6.DESTINATION);
+  }
+}
 
-export const ip6LookupNode = defineNode({
-  name: "ip6-lookup",
-  next: { ...nextOf(IP[6]), linkLocal: "ip6-link-local" },
-  errors: errorsOf(IP[6]),
-  traceOnExit: true,
-  formatTrace,
-  create(thread, context) {
-    const { buffers } = thread.frame;
-    const { trie6, defaultRoute6 } = thread.attach(fib.fibTables);
-    const { destination } = IP[6];
-    const routes = new Int32Array(FRAME_SIZE);
-    const forward = createForwarder(thread, routes, createFollower(thread, IP[6], context));
-    return (count) => {
-      for (let i = 0; i < count; i++) {
-        routes[i] = route6(trie6, defaultRoute6, meta.fib[buffers[i]], meta.start[buffers[i]] + destination);
-      }
-      forward(count);
-    };
-  },
-});
+/**
+ * Counts the packets on their routes, and gives them their adjacencies. Returns whether all are ready to be rewritten.
+ * As a step of its own, it lets the cache misses of a large table overlap.
+ */
+function takeRoutes(buffers: Int32Array, count: number, columns: fib.FibColumns, routes: Int32Array): boolean {
+  const { routeList, routeCounters, forwarding, adjacencies } = columns;
+  let isPlain = true;
+  for (let i = 0; i < count; ) {
+    const first = i;
+    const route = routes[i];
+    const adjacency = forwarding[routeList[route]];
+    let byteCount = 0;
+    do {
+      const buffer = buffers[i];
+      byteCount = (byteCount + meta.length[buffer]) | 0;
+      meta.adjacency[buffer] = adjacency;
+    } while (++i < count && routes[i] === route);
+    routeCounters[2 * route] += i - first;
+    routeCounters[2 * route + 1] += byteCount;
+    if (adjacency < 0 || adjacencies[(adjacency << ADJACENCY_SHIFT) + KIND] !== REWRITE) isPlain = false;
+  }
+  return isPlain;
+}
+
+export const lookupNodes = perFamily((ip) =>
+  defineNode({
+    name: `${ip.name}-lookup`,
+    next: { ...nextOf(ip), ...(ip.family === 6 && { linkLocal: "ip6-link-local" }) },
+    errors: errorsOf(ip),
+    traceOnExit: true,
+    formatTrace,
+    create(thread, context) {
+      const { buffers, targets } = thread.frame;
+      const columns = thread.attach(fib.fibTables);
+      const routes = new Int32Array(FRAME_SIZE);
+      const follow = createFollower(thread, ip, context);
+      return (count) => {
+        if (ip.family === 4) findRoutes4(buffers, count, columns, routes);
+        else findRoutes6(buffers, count, columns, routes);
+        if (takeRoutes(buffers, count, columns, routes) && !thread.tracer.isActive) return;
+        for (let i = 0; i < count; i++) targets[i] = follow(buffers[i], routes[i]);
+      };
+    },
+  }),
+);

@@ -1,20 +1,22 @@
 /** The last step of routing: the TTL, the MTU, and the link header. */
 import { arcTables, followChain, NO_FEATURES } from "../../graph/arcs.ts";
-import { endOf, HOP_OPTIONS, LINK_MULTICAST, LINK_SCOPE, LOCAL_ORIGIN, meta } from "../../graph/buffer.ts";
+import { advance, endOf, HOP_OPTIONS, LINK_MULTICAST, LINK_SCOPE, LOCAL_ORIGIN, meta } from "../../graph/buffer.ts";
 import { defineNode, type NodeContext, type TraceRecord } from "../../graph/node.ts";
 import type { Services } from "../../graph/services.ts";
 import type { GraphThread } from "../../graph/thread.ts";
-import { bytes, view } from "../../system/arena.ts";
+import { bytes, copyBytes, kernel, view } from "../../system/arena.ts";
 import { hex } from "../../text/format.ts";
+import { adjustChecksum } from "../../wire/checksum.ts";
 import { hexDump } from "../../wire/describe.ts";
 import { Icmp6Error } from "../../wire/icmp.ts";
-import { IP, type IpLayout } from "../../wire/ip.ts";
+import type { IpLayout } from "../../wire/ip.ts";
 import * as ip4 from "../../wire/ip4.ts";
 import * as ip6 from "../../wire/ip6.ts";
 import { HOP_BY_HOP } from "../../wire/protocols.ts";
 import { Fib } from "../fib/fib.ts";
 import * as fib from "../fib/tables.ts";
 import { wireLength } from "../interface/offload.ts";
+import { perFamily } from "./families.ts";
 import { askForIcmp } from "./icmp-error.ts";
 import { ip4InputNode } from "./input4.ts";
 import { ip6InputNode } from "./input6.ts";
@@ -24,6 +26,10 @@ import { outputArcs } from "./tables.ts";
 const { ADJACENCY_SHIFT, HEADER_END, MTU } = fib;
 const UNUSUAL = LOCAL_ORIGIN | LINK_MULTICAST | LINK_SCOPE | HOP_OPTIONS;
 const SEND = -1;
+
+type RewritePlain = (frame: number, from: number, count: number, ...settings: number[]) => number;
+const rewritePlain4 = kernel<RewritePlain>("rewritePlainIp4");
+const rewritePlain6 = kernel<RewritePlain>("rewritePlainIp6");
 
 const ERRORS = {
   unresolved: "next hop is not resolved",
@@ -44,7 +50,7 @@ function describeRewrite(label: string, { meta, data }: TraceRecord, services: S
   return [`tx_sw_if_index ${meta.txInterface} ${adjacency} flow hash: 0x${hex(meta.flowHash, 8)}`, ...hexDump(data)];
 }
 
-/** Returns the function that finds the target of a packet that may not simply be sent, or SEND after all. */
+/** Returns the function that finds the target of a packet that may not be sent, or else SEND. */
 function createExaminer(
   thread: GraphThread,
   ip: IpLayout,
@@ -88,112 +94,68 @@ function createExaminer(
   };
 }
 
-/** Puts the link header on. It writes whole words, and so some bytes of the headroom too. */
-function prependHeader(adjacencies: Int32Array, record: number, buffer: number): void {
-  const start = meta.start[buffer];
-  const headerBytes = adjacencies[record + fib.HEADER_BYTES];
-  view.setInt32(start - 4, adjacencies[record + HEADER_END - 1], true);
-  view.setInt32(start - 8, adjacencies[record + HEADER_END - 2], true);
-  view.setInt32(start - 12, adjacencies[record + HEADER_END - 3], true);
-  view.setInt32(start - 16, adjacencies[record + HEADER_END - 4], true);
-  if (headerBytes > 16) {
-    view.setInt32(start - 20, adjacencies[record + HEADER_END - 5], true);
-    view.setInt32(start - 24, adjacencies[record + HEADER_END - 6], true);
-  }
-  meta.start[buffer] = start - headerBytes;
-  meta.length[buffer] += headerBytes;
-  meta.txInterface[buffer] = adjacencies[record + fib.INTERFACE];
+function takeHop(ip: IpLayout, start: number): void {
+  const word = view.getUint16(start + ip4.TTL);
+  bytes[start + ip.ttl]--;
+  if (ip.family === 4)
+    view.setUint16(start + ip4.CHECKSUM, adjustChecksum(view.getUint16(start + ip4.CHECKSUM), word, word - 0x100));
 }
 
-/** Returns the function that finds the target of a packet that is counted, or has features to pass. */
-function createFinisher(thread: GraphThread, ip: IpLayout): (buffer: number, record: number) => number {
+/** Returns the function that forwards any packet by the full rules, and returns its target. */
+function createRewriter(
+  thread: GraphThread,
+  ip: IpLayout,
+  context: NodeContext<Next, typeof ERRORS>,
+): (buffer: number) => number {
   const { adjacencies, countsAdjacencies, adjacencyCounters } = thread.attach(fib.fibTables);
   const { chains } = thread.attach(arcTables);
   const cursors = thread.arcCursors(outputArcs[ip.family]);
-  return (buffer, record) => {
+  const examine = createExaminer(thread, ip, context);
+  return (buffer) => {
+    const adjacency = meta.adjacency[buffer];
+    const record = adjacency << ADJACENCY_SHIFT;
+    const verdict = examine(buffer, adjacencies[record + MTU]);
+    if (verdict !== SEND) return verdict;
+    const start = meta.start[buffer];
+    const headerBytes = adjacencies[record + fib.HEADER_BYTES];
+    const to = adjacencies[record + fib.INTERFACE];
+    if (!(meta.flags[buffer] & LOCAL_ORIGIN)) takeHop(ip, start);
+    copyBytes(start - headerBytes, adjacencies.byteOffset + 4 * (record + HEADER_END) - headerBytes, headerBytes);
+    advance(buffer, -headerBytes);
+    meta.txInterface[buffer] = to;
     if (countsAdjacencies[0]) {
-      adjacencyCounters[2 * meta.adjacency[buffer]]++;
-      adjacencyCounters[2 * meta.adjacency[buffer] + 1] += meta.length[buffer];
+      adjacencyCounters[2 * adjacency]++;
+      adjacencyCounters[2 * adjacency + 1] += meta.length[buffer];
     }
-    const cursor = cursors[meta.txInterface[buffer]];
-    if (cursor === NO_FEATURES) return adjacencies[record + fib.OUTPUT_NODE];
-    meta.l3Start[buffer] = meta.start[buffer] + adjacencies[record + fib.HEADER_BYTES];
-    return followChain(chains, buffer, cursor);
+    if (cursors[to] === NO_FEATURES) return adjacencies[record + fib.OUTPUT_NODE];
+    meta.l3Start[buffer] = start;
+    return followChain(chains, buffer, cursors[to]);
   };
 }
 
-export const ip4RewriteNode = defineNode({
-  name: "ip4-rewrite",
-  startsArcs: [outputArcs[4]],
-  next: nextOf(IP[4]),
-  errors: ERRORS,
-  traceOnExit: true,
-  formatTrace: (record, services) => describeRewrite("dpo-idx", record, services),
-  create(thread, context) {
-    const { buffers, targets } = thread.frame;
-    const { adjacencies, countsAdjacencies } = thread.attach(fib.fibTables);
-    const cursors = thread.arcCursors(outputArcs[4]);
-    const examine = createExaminer(thread, IP[4], context);
-    const finish = createFinisher(thread, IP[4]);
-    return (count) => {
-      const isCounting = countsAdjacencies[0];
-      for (let i = 0; i < count; i++) {
-        const buffer = buffers[i];
-        const start = meta.start[buffer];
-        const flags = meta.flags[buffer];
-        const record = meta.adjacency[buffer] << ADJACENCY_SHIFT;
-        const mtu = adjacencies[record + MTU];
-        const ttl = bytes[start + ip4.TTL];
-        if (flags & UNUSUAL || ttl <= 1 || meta.length[buffer] > mtu) {
-          const verdict = examine(buffer, mtu);
-          targets[i] = verdict;
-          if (verdict !== SEND) continue;
-        }
-        if (!(flags & LOCAL_ORIGIN)) {
-          // RFC 1624, for a word that has fallen by 0x100.
-          const checksum = view.getUint16(start + ip4.CHECKSUM) + 0x100;
-          view.setUint16(start + ip4.CHECKSUM, checksum + ((checksum + 1) >>> 16));
-          bytes[start + ip4.TTL] = ttl - 1;
-        }
-        prependHeader(adjacencies, record, buffer);
-        const needsMore = isCounting | cursors[meta.txInterface[buffer]];
-        targets[i] = needsMore ? finish(buffer, record) : adjacencies[record + fib.OUTPUT_NODE];
-      }
-    };
-  },
-});
-
-export const ip6RewriteNode = defineNode({
-  name: "ip6-rewrite",
-  startsArcs: [outputArcs[6]],
-  next: nextOf(IP[6]),
-  errors: ERRORS,
-  traceOnExit: true,
-  formatTrace: (record, services) => describeRewrite("adj-idx", record, services),
-  create(thread, context) {
-    const { buffers, targets } = thread.frame;
-    const { adjacencies, countsAdjacencies } = thread.attach(fib.fibTables);
-    const cursors = thread.arcCursors(outputArcs[6]);
-    const examine = createExaminer(thread, IP[6], context);
-    const finish = createFinisher(thread, IP[6]);
-    return (count) => {
-      const isCounting = countsAdjacencies[0];
-      for (let i = 0; i < count; i++) {
-        const buffer = buffers[i];
-        const hopLimit = meta.start[buffer] + ip6.HOP_LIMIT;
-        const flags = meta.flags[buffer];
-        const record = meta.adjacency[buffer] << ADJACENCY_SHIFT;
-        const mtu = adjacencies[record + MTU];
-        if (flags & UNUSUAL || bytes[hopLimit] <= 1 || meta.length[buffer] > mtu) {
-          const verdict = examine(buffer, mtu);
-          targets[i] = verdict;
-          if (verdict !== SEND) continue;
-        }
-        if (!(flags & LOCAL_ORIGIN)) bytes[hopLimit]--;
-        prependHeader(adjacencies, record, buffer);
-        const needsMore = isCounting | cursors[meta.txInterface[buffer]];
-        targets[i] = needsMore ? finish(buffer, record) : adjacencies[record + fib.OUTPUT_NODE];
-      }
-    };
-  },
-});
+export const rewriteNodes = perFamily((ip) =>
+  defineNode({
+    name: `${ip.name}-rewrite`,
+    startsArcs: [outputArcs[ip.family]],
+    next: nextOf(ip),
+    errors: ERRORS,
+    traceOnExit: true,
+    formatTrace: (record, services) => describeRewrite(ip.family === 4 ? "dpo-idx" : "adj-idx", record, services),
+    create(thread, context) {
+      const { buffers, targets, offset } = thread.frame;
+      const { adjacencies, countsAdjacencies } = thread.attach(fib.fibTables);
+      const [records, cursors] = [adjacencies.byteOffset, thread.arcCursors(outputArcs[ip.family]).byteOffset];
+      const chains = thread.attach(arcTables).chains.byteOffset;
+      const rewrite = createRewriter(thread, ip, context);
+      const skipPlain = (from: number, count: number): number => {
+        if (countsAdjacencies[0]) return from;
+        return ip.family === 4
+          ? rewritePlain4(offset, from, count, records, cursors, chains, UNUSUAL)
+          : rewritePlain6(offset, from, count, records, cursors, chains, UNUSUAL);
+      };
+      return (count) => {
+        for (let i = skipPlain(0, count); i < count; i = skipPlain(i + 1, count)) targets[i] = rewrite(buffers[i]);
+      };
+    },
+  }),
+);

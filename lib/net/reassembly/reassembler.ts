@@ -24,6 +24,8 @@ export const REASSEMBLY_ERRORS = {
   reassFragmentChainTooLong: "fragment chain too long (drop)",
   reassNoBuf: "out of buffers (drop)",
   reassTimeout: "fragments dropped due to reassembly timeout",
+  // Clients of VPP look this name up. No packet is dropped under it here.
+  reassInternalError: "drops due to internal reassembly error",
   congestion: "handoff queue full",
   disabled: "reassembly of packets for the router is off",
 } as const;

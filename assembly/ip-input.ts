@@ -1,0 +1,72 @@
+// Each of these passes the plain packets of one interface, from position `from` on, and returns the position of the
+// first other one. A plain packet is valid, and has no options, padding or special addresses.
+import { readUint16 } from "./bytes";
+import { Packet, setTarget, TRACED } from "./frame";
+
+const IP4_HEADER_BYTES: u32 = 20;
+const IP6_HEADER_BYTES: u32 = 40;
+
+function isOrdinaryNetwork(firstByte: u32): bool {
+  return firstByte - 1 < 223 && firstByte !== 127;
+}
+
+function hasValidChecksum(start: usize): bool {
+  const sum: u64 =
+    u64(load<u32>(start)) + load<u32>(start, 4) + load<u32>(start, 8) + load<u32>(start, 12) + load<u32>(start, 16);
+  // A ones' complement sum is a remainder, and the first byte keeps it from being zero.
+  return sum % 0xffff === 0;
+}
+
+/** `cursor` is where the packet's chain of features goes on after `node`. */
+export function takePlainIp4(
+  frame: usize,
+  from: u32,
+  count: u32,
+  rxInterface: u32,
+  fib: u32,
+  node: u32,
+  cursor: u32,
+): u32 {
+  for (let i: u32 = from; i < count; i++) {
+    const packet: Packet = Packet.at(frame, i);
+    const start: usize = packet.start;
+    const length: u32 = packet.length;
+    if ((packet.rxInterface ^ rxInterface) | (packet.flags & TRACED)) return i;
+    if (load<u8>(start) !== 0x45 || readUint16(start + 2) !== length || length < IP4_HEADER_BYTES) return i;
+    // A fragment offset of 1, as it loads.
+    if ((load<u16>(start, 6) & 0xff1f) === 0x0100 || !hasValidChecksum(start)) return i;
+    if (!isOrdinaryNetwork(load<u8>(start, 12)) || !isOrdinaryNetwork(load<u8>(start, 16))) return i;
+    packet.fib = fib;
+    packet.arcCursor = cursor;
+    setTarget(frame, i, node);
+  }
+  return count;
+}
+
+/** Not in ::/16, and below the link-local and multicast ranges. */
+function isOrdinaryAddress(address: usize): bool {
+  return readUint16(address) - 1 < 0xfe7f;
+}
+
+export function takePlainIp6(
+  frame: usize,
+  from: u32,
+  count: u32,
+  rxInterface: u32,
+  fib: u32,
+  node: u32,
+  cursor: u32,
+): u32 {
+  for (let i: u32 = from; i < count; i++) {
+    const packet: Packet = Packet.at(frame, i);
+    const start: usize = packet.start;
+    if ((packet.rxInterface ^ rxInterface) | (packet.flags & TRACED)) return i;
+    if (load<u8>(start) >> 4 !== 6 || readUint16(start + 4) + IP6_HEADER_BYTES !== packet.length) return i;
+    // Next header 0 is hop-by-hop options.
+    if (load<u8>(start, 6) === 0 || !isOrdinaryAddress(start + 8) || !isOrdinaryAddress(start + 24)) return i;
+    packet.fib = fib;
+    packet.arcCursor = cursor;
+    setTarget(frame, i, node);
+  }
+  return count;
+}
