@@ -1,5 +1,5 @@
 /** Completion in bash, zsh and fish. Their scripts only pass the words on, so the answers are the same in all. */
-import { MESSAGES } from "./messages.ts";
+
 import type { Definition } from "clipanion";
 import zsh from "../../completions/_vpp" with { type: "text" };
 import bash from "../../completions/vpp.bash" with { type: "text" };
@@ -11,6 +11,7 @@ import { quoted, UserError } from "../text/errors.ts";
 import { filesStartingWith } from "../text/files.ts";
 import { oneLine } from "../text/format.ts";
 import { parseCtlLine } from "./ctl-line.ts";
+import { MESSAGES } from "./messages.ts";
 
 const SCRIPTS = new Map([
   ["bash", bash],

@@ -17,7 +17,8 @@ function typeText({ type, definition, length, countField }: Schema): string {
 
 function fieldsText(fields: Fields): string {
   const each = Object.entries(fields).map(
-    ([name, { schema }]) => `\`${name}: ${typeText(schema)}${schema.default === undefined ? "" : ` = ${schema.default}`}\``,
+    ([name, { schema }]) =>
+      `\`${name}: ${typeText(schema)}${schema.default === undefined ? "" : ` = ${schema.default}`}\``,
   );
   return each.join(", ") || "no fields";
 }

@@ -1,4 +1,3 @@
-import { tmpFile } from "../../runtime/tmp-file.ts";
 import { jsonLines } from "../../api/trace/json.ts";
 import { MAX_TRACE_ITEMS, type TraceRing } from "../../api/trace/ring.ts";
 import { jsonOf, type Trace } from "../../api/trace/trace.ts";
@@ -7,6 +6,7 @@ import { type Command, command, type Output, show } from "../../cli/command.ts";
 import type { Session } from "../../cli/session.ts";
 import { filePath, integer, MAX_U32 } from "../../cli/values.ts";
 import type { Router } from "../../runtime/router.ts";
+import { tmpFile } from "../../runtime/tmp-file.ts";
 import { UserError } from "../../text/errors.ts";
 import type { Direction, Tracer } from "./tracer.ts";
 

@@ -1,6 +1,5 @@
 /** The API trace: saving it, and reading and replaying files. */
 
-import { createPrivateTmpFile, tmpPath } from "../../runtime/tmp-file.ts";
 import { isBinaryTrace, readBinaryTrace, writeBinaryTrace } from "../../api/trace/binary.ts";
 import { jsonLines, readJsonTrace } from "../../api/trace/json.ts";
 import { type ReplayResult, replay } from "../../api/trace/replay.ts";
@@ -10,6 +9,7 @@ import { isVppTrace, readVppTrace } from "../../api/trace/vpp-binary.ts";
 import type { Session } from "../../cli/session.ts";
 import { defineSection } from "../../config/section.ts";
 import type { Router } from "../../runtime/router.ts";
+import { createPrivateTmpFile, tmpPath } from "../../runtime/tmp-file.ts";
 import { decodeText } from "../../text/encoding.ts";
 import { explain, quoted, UserError } from "../../text/errors.ts";
 import { readFileWithin } from "../../text/files.ts";

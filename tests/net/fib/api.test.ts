@@ -30,7 +30,10 @@ test("a route and a neighbour that were added by message carry packets", async (
 test.each([
   [via("198.51.100.2", { sw_if_index: 2, weight: 3, preference: 1 }), "198.51.100.2 e1 weight 3 preference 1"],
   [{ sw_if_index: 2 }, "e1"],
-  [via("10.9.9.9", { table_id: 7, flags: ["FIB_API_PATH_FLAG_RESOLVE_VIA_HOST"] }), "10.9.9.9 next-hop-table 7 resolve-via-host"],
+  [
+    via("10.9.9.9", { table_id: 7, flags: ["FIB_API_PATH_FLAG_RESOLVE_VIA_HOST"] }),
+    "10.9.9.9 next-hop-table 7 resolve-via-host",
+  ],
   [{ sw_if_index: 2, proto: "FIB_API_PATH_NH_PROTO_IP6", nh: { address: { ip6: "fe80::2" } } }, "fe80::2 e1"],
   [{ sw_if_index: NONE, table_id: 7 }, "ip4-lookup-in-table 7"],
   [{ sw_if_index: NONE, table_id: 7, type: "FIB_API_PATH_TYPE_SOURCE_LOOKUP" }, "ip4-lookup-in-table 7 src-lookup"],
@@ -89,14 +92,25 @@ test("tables are allocated, bound, flushed and deleted", async () => {
 test("settings made by message are in the running configuration", async () => {
   const router = await apiRouter(`${SETUP}\nloop create`);
   const { vpp } = router;
-  const limits = { timeout_ms: 500, max_reassemblies: 9, max_reassembly_length: 4, expire_walk_interval_ms: 50, is_ip6: true };
+  const limits = {
+    timeout_ms: 500,
+    max_reassemblies: 9,
+    max_reassembly_length: 4,
+    expire_walk_interval_ms: 50,
+    is_ip6: true,
+  };
   await vpp.call("set_ip_flow_hash_v2", { table_id: 7, flow_hash_config: ["IP_API_FLOW_HASH_DST_IP"] });
   await vpp.call("sw_interface_set_unnumbered", { sw_if_index: 1, unnumbered_sw_if_index: 3, is_add: true });
   await vpp.call("ip_neighbor_config", { max_number: 100, max_age: 30, recycle: true });
   await vpp.call("ip_reassembly_set", limits);
   await vpp.call("ip_reassembly_enable_disable", { sw_if_index: 1, enable_ip4: true });
   const config = await router.cli("show running-config");
-  for (const line of ["flow-hash table 7 dst\n", "unnumbered loop0 use e0", "limit 100 age 30 recycle", "reassembly e0 ip4"]) {
+  for (const line of [
+    "flow-hash table 7 dst\n",
+    "unnumbered loop0 use e0",
+    "limit 100 age 30 recycle",
+    "reassembly e0 ip4",
+  ]) {
     expect(config).toContain(line);
   }
   expect(await vpp.call("ip_reassembly_get", { is_ip6: true })).toEqual({ retval: 0, ...limits });
