@@ -13,8 +13,9 @@ function isOrdinaryNetwork(firstByte: u32): bool {
 function hasValidChecksum(start: usize): bool {
   const sum: u64 =
     u64(load<u32>(start)) + load<u32>(start, 4) + load<u32>(start, 8) + load<u32>(start, 12) + load<u32>(start, 16);
-  // A ones' complement sum is a remainder, and the first byte keeps it from being zero.
-  return sum % 0xffff === 0;
+  // Adding a number to its own rotation leaves the ones' complement sum of its halves in the upper one.
+  const folded: u32 = u32((sum + rotl<u64>(sum, 32)) >> 32);
+  return folded + rotl<u32>(folded, 16) >= 0xffff0000;
 }
 
 /** `cursor` is where the packet's chain of features goes on after `node`. */

@@ -1,5 +1,5 @@
 /** Compiles the WebAssembly kernels, and then everything into one executable: dist/vpp, or the path that is given. */
-import { readdirSync, renameSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 
 const KERNEL_SOURCE = "assembly/kernels.ts";
 const KERNELS = "build/kernels.wasm";
@@ -23,6 +23,19 @@ async function compileKernels(): Promise<void> {
   const options = ["-O3", "--runtime", "stub", "--noAssert", "--enable", "simd,threads", ...memory];
   const { error, stderr } = await main([KERNEL_SOURCE, "--outFile", KERNELS, ...options]);
   if (error) throw new Error(`${error.message}\n${stderr}`);
+  await inlineEverything(KERNELS);
+}
+
+/** A call costs as much as a node's work on a packet, and the compiler inlines only the smallest functions. */
+async function inlineEverything(path: string): Promise<void> {
+  const { default: binaryen } = await import("assemblyscript/binaryen");
+  const module = binaryen.readBinary(readFileSync(path));
+  module.setFeatures(binaryen.Features.All);
+  binaryen.setOptimizeLevel(3);
+  binaryen.setShrinkLevel(0);
+  binaryen.setAlwaysInlineMaxSize(1000);
+  module.runPasses(["inlining-optimizing"]);
+  writeFileSync(path, module.emitBinary());
 }
 
 async function compileBinary(path: string): Promise<void> {

@@ -12,7 +12,8 @@ import { ethernetMessages } from "../net/ethernet/messages.ts";
 import { fibMessages } from "../net/fib/messages.ts";
 import { interfaceMessages } from "../net/interface/messages.ts";
 import { ipMessages } from "../net/ip/messages.ts";
-import { neighborMessages } from "../net/neighbor/messages.ts";
+import { advertisementMessages } from "../net/advertisement/messages.ts";
+import { neighborEventMessages, neighborMessages, proxyMessages } from "../net/neighbor/messages.ts";
 import { reassemblyMessages } from "../net/reassembly/messages.ts";
 
 export const MESSAGES = {
@@ -27,6 +28,9 @@ export const MESSAGES = {
   ...ipMessages,
   ...fibMessages,
   ...neighborMessages,
+  ...neighborEventMessages,
+  ...proxyMessages,
+  ...advertisementMessages,
   ...reassemblyMessages,
   ...pingMessages,
   ...captureMessages,

@@ -17,12 +17,15 @@ export interface ClassSettings {
 
 export interface LogSettings {
   size: number;
+  /** How long a class stays silent after the second in which it went over its rate limit. */
+  unthrottleSeconds: number;
   readonly defaults: Required<ClassSettings>;
   readonly classes: Map<string, ClassSettings>;
 }
 
 export const MAX_LOG_SIZE = 1 << 20;
 export const MAX_RATE_LIMIT = 1_000_000;
+export const MAX_UNTHROTTLE_SECONDS = 3600;
 export const MAX_CLASSES = 1024;
 const MAX_TEXT_LENGTH = 4096;
 
@@ -49,12 +52,16 @@ export const loggingSection = defineSection<LogSettings>({
   name: "logging",
   defaults: () => ({
     size: 512,
+    unthrottleSeconds: 0,
     defaults: { level: "notice", syslogLevel: "notice", rateLimit: 50 },
     classes: new Map(),
   }),
   keys: {
     size: (settings, values) => {
       settings.size = values.integer(1, MAX_LOG_SIZE);
+    },
+    "unthrottle-time": (settings, values) => {
+      settings.unthrottleSeconds = values.integer(0, MAX_UNTHROTTLE_SECONDS);
     },
     "default-log-level": ({ defaults }, values) => {
       defaults.level = values.oneOf(LEVELS);
@@ -67,7 +74,7 @@ export const loggingSection = defineSection<LogSettings>({
       classes.set(name, values.block({}, classKeys));
     },
   },
-  ignored: "unthrottle-time= default-kmsg-log-level=",
+  ignored: "default-kmsg-log-level=",
 });
 
 export interface LogEntry {
@@ -128,7 +135,9 @@ export class Log {
       const { level: ringLevel, syslogLevel, rateLimit } = this.settingsOf(className);
       if (!passes(level, ringLevel) && !passes(level, syslogLevel)) return;
       const unixSeconds = this.unixSeconds();
-      if (Math.floor(unixSeconds) !== rate.second) Object.assign(rate, { second: Math.floor(unixSeconds), count: 0 });
+      const second = Math.floor(unixSeconds);
+      const silentSeconds = rate.count > rateLimit ? this.settings.unthrottleSeconds : 0;
+      if (second > rate.second + silentSeconds) Object.assign(rate, { second, count: 0 });
       if (++rate.count > rateLimit + 1) return;
       const shown = rate.count > rateLimit ? `over ${rateLimit} entries in a second: the rest are left out` : text;
       // One entry is one line, so that no text can forge another.

@@ -6,7 +6,9 @@ import { cpuSection, placeThreads } from "../../lib/graph/placement.ts";
 const ALL_CORES = [...Array(24).keys()];
 
 function place(words, allowed = ALL_CORES) {
-  return placeThreads(new Config(parseItems(`cpu { ${words} }`, "cpu.conf"), [cpuSection]).get(cpuSection), allowed);
+  const config = new Config(parseItems(`cpu { ${words} }`, "cpu.conf"), [cpuSection]);
+  config.requireValid();
+  return placeThreads(config.get(cpuSection), allowed);
 }
 
 test.each([

@@ -18,6 +18,17 @@ test("a flood of entries is cut off for the rest of its second", async () => {
   expect(await textsOf(router)).toEqual(["a", "a", "over 2 entries in a second: the rest are left out", "b"]);
 });
 
+test("unthrottle-time keeps a flooding class silent for longer", async () => {
+  const router = await testRouter(
+    `set logging unthrottle 2\nset logging class test rate-limit 1\n${"test log warn a\n".repeat(3)}`,
+  );
+  for (const text of ["b", "c", "d"]) {
+    await router.advanceSeconds(1);
+    await router.cli(`test log warn ${text}`);
+  }
+  expect((await textsOf(router)).slice(2)).toEqual(["d"]);
+});
+
 test("no text can forge an entry", async () => {
   const router = await testRouter('test log warn "a\\x0ab\\x1b"');
   expect(await textsOf(router)).toEqual(["a | b\\x1b"]);

@@ -10,6 +10,7 @@ import {
   MAX_CLASSES,
   MAX_LOG_SIZE,
   MAX_RATE_LIMIT,
+  MAX_UNTHROTTLE_SECONDS,
   parseClassName,
 } from "../log.ts";
 import type { Router } from "../router.ts";
@@ -57,6 +58,13 @@ export function logCommands({ log }: Router): Command[] {
         log.settings.size = size;
       },
     }),
+    command("set logging unthrottle-time", {
+      summary: "Set for how many more seconds a class stays silent once it is over its rate limit.",
+      args: { seconds: integer(0, MAX_UNTHROTTLE_SECONDS) },
+      run({ seconds }) {
+        log.settings.unthrottleSeconds = seconds;
+      },
+    }),
     command("set logging class", {
       summary: "Set the levels and the rate limit of one class of entries.",
       args: {
@@ -84,8 +92,9 @@ export function logCommands({ log }: Router): Command[] {
 
 /** The settings as they are now, whether a command or the start-up file made them. */
 export function* logLines({ log }: Router): Generator<string> {
-  const { size, classes } = log.settings;
+  const { size, unthrottleSeconds, classes } = log.settings;
   if (size !== loggingSection.defaults().size) yield `set logging size ${size}`;
+  if (unthrottleSeconds > 0) yield `set logging unthrottle-time ${unthrottleSeconds}`;
   for (const name of [...classes.keys()].sort()) {
     const { level, syslogLevel, rateLimit } = classes.get(name) ?? {};
     const settings = { level, "syslog-level": syslogLevel, "rate-limit": rateLimit };
