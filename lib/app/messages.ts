@@ -8,11 +8,11 @@ import { tapMessages } from "../drivers/tap/messages.ts";
 import { systemMessages } from "../features/api/messages.ts";
 import { captureMessages } from "../features/capture/messages.ts";
 import { pingMessages } from "../features/ping/messages.ts";
+import { advertisementMessages } from "../net/advertisement/messages.ts";
 import { ethernetMessages } from "../net/ethernet/messages.ts";
 import { fibMessages } from "../net/fib/messages.ts";
 import { interfaceMessages } from "../net/interface/messages.ts";
 import { ipMessages } from "../net/ip/messages.ts";
-import { advertisementMessages } from "../net/advertisement/messages.ts";
 import { neighborEventMessages, neighborMessages, proxyMessages } from "../net/neighbor/messages.ts";
 import { reassemblyMessages } from "../net/reassembly/messages.ts";
 

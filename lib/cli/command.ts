@@ -40,14 +40,14 @@ export function command<A extends Args = NoArgs>(path: string, declaration: Decl
 
 interface Report<A extends Args, D> {
   data(args: Parsed<A>, session: Session): D;
-  text(data: D, args: Parsed<A>): Output;
+  text(data: D, args: Parsed<A>, session: Session): Output;
 }
 
 /** A command that only reads. It gathers its facts first, and lays them out as a second step. */
 export function show<D, A extends Args = NoArgs>(path: string, report: Declaration<A> & Report<A, D>): Command {
   return command(path, {
     ...report,
-    run: (args: Parsed<A>, session: Session) => report.text(report.data(args, session), args),
+    run: (args: Parsed<A>, session: Session) => report.text(report.data(args, session), args, session),
   });
 }
 

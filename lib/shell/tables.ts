@@ -25,6 +25,16 @@ function gapsOf(rows: readonly string[], width: number): Gap[] {
   }));
 }
 
+/** For a table whose headings are out of line with its numbers. Every row must have all the cells. */
+function realigned(rows: readonly string[]): string[] | undefined {
+  const table = rows.map((row) => row.trim().split(/ {2,}/));
+  if (table.some((cells) => cells.length !== table[0].length)) return undefined;
+  const widths = table[0].map((_, i) => table.reduce((widest, cells) => Math.max(widest, cells[i].length), 0));
+  return table.map((cells) =>
+    cells.map((cell, i) => (i === 0 ? cell.padEnd(widths[i]) : cell.padStart(widths[i]))).join(" "),
+  );
+}
+
 function narrowed(rows: readonly string[], columns: number): readonly string[] {
   const width = rows.reduce((widest, row) => Math.max(widest, row.length), 0);
   if (width <= columns || width > MAX_TABLE_WIDTH) return rows;
@@ -33,9 +43,10 @@ function narrowed(rows: readonly string[], columns: number): readonly string[] {
     const widest = gaps.reduce((a, b) => (b.width > a.width ? b : a));
     if (widest.width > 1) widest.width--;
   }
-  return rows.map((row) =>
+  const squeezed = rows.map((row) =>
     gaps.reduceRight((text, { start, end, width }) => text.slice(0, start + width) + text.slice(end), row),
   );
+  return squeezed.every(({ length }) => length <= columns) ? squeezed : (realigned(rows) ?? squeezed);
 }
 
 /** Changes nothing but runs of spaces, and those only in a table that would otherwise wrap. */

@@ -50,6 +50,11 @@ test("fitting a table keeps its words, and its columns in line", () => {
   expect(fitTables(quoted, 80)).toBe(quoted);
 });
 
+test("a table whose headings straddle its columns is laid out anew", () => {
+  const table = ["     Name     Calls      Vectors", "ip4-input   12345678901234    7"].join("\n");
+  expect(fitTables(table, 25)).toBe("Name               Calls Vectors\nip4-input 12345678901234       7");
+});
+
 test("rates have three digits, and a sparkline's lowest mark is for zero", () => {
   expect([0, 12.4, 999.4, 999.6, 1234567, 2.5e10].map(compact)).toEqual(["0", "12", "999", "1.00k", "1.23M", "25.0G"]);
   expect(sparkline([9, 0, 1, 50, 100], 4)).toBe("▁▂▅█");

@@ -63,7 +63,15 @@ export function pingCommand(router: Router, pinger: Pinger): Command {
         throw new UserError(`${formatAddress(target)} could be on any link`, "name one with `source <interface>'");
       }
       const table = id === undefined ? undefined : fib.table(target.family, id);
-      const options = { target, source: source && links.of(source), table, dataBytes: size, repeat, burst };
+      const options = {
+        target,
+        source: source && links.of(source),
+        table,
+        dataBytes: size,
+        repeat,
+        burst,
+        lastWaitSeconds: 0.5,
+      };
       return report(pinger.ping({ ...options, intervalSeconds: interval }, session.signal), verbose);
     },
   });

@@ -23,8 +23,6 @@ export const MAX_BURST = 256;
 const TTL = 255;
 /** A reply later than this many requests is not recognised. */
 const REMEMBERED_REQUESTS = 1024;
-/** The last request waits for its reply at least this long. */
-const LAST_WAIT_SECONDS = 0.5;
 const MAX_UNREAD_REPLIES = 4096;
 
 export const echoReplyNodes = perFamily(({ name }) =>
@@ -44,6 +42,8 @@ export interface PingOptions {
   readonly intervalSeconds: number;
   readonly repeat: number;
   readonly burst: number;
+  /** The last request waits for its reply this long, if that is longer than the interval. */
+  readonly lastWaitSeconds?: number;
 }
 
 export type PingEvent =
@@ -81,7 +81,7 @@ export class Pinger {
   }
 
   async *ping(options: PingOptions, signal?: AbortSignal): AsyncGenerator<PingEvent> {
-    const { target, repeat, burst, intervalSeconds } = options;
+    const { target, repeat, burst, intervalSeconds, lastWaitSeconds = 0 } = options;
     const { clock } = this.router;
     this.requireRoom();
     let id = randomSeed() & 0xffff;
@@ -91,7 +91,7 @@ export class Pinger {
     try {
       for (let round = 1; round <= repeat && !signal?.aborted; round++) {
         const isLast = round === repeat;
-        const until = clock.now() + (isLast ? Math.max(intervalSeconds, LAST_WAIT_SECONDS) : intervalSeconds);
+        const until = clock.now() + (isLast ? Math.max(intervalSeconds, lastWaitSeconds) : intervalSeconds);
         run.sentAt.set(round & 0xffff, clock.now());
         run.sentAt.delete((round - REMEMBERED_REQUESTS) & 0xffff);
         const outcomes = Array.from({ length: burst }, () => this.send(options, id, round));

@@ -9,10 +9,11 @@ import { type Path, tracePath } from "./path.ts";
 /** Those of traceroute and of HTTP, and the identifier of an echo request. */
 const DEFAULT_PORTS = { udp: 33434, tcp: 80, icmp: 1 };
 
-function pathLines({ nodes, verdict, answers }: Path): string[] {
+/** On a terminal, each node keeps to its one line. */
+function pathLines({ nodes, verdict, answers }: Path, columns = Infinity): string[] {
   const width = Math.max(...nodes.map(({ node }) => node.length)) + 2;
   return [
-    ...nodes.map(({ node, detail }) => (left(node, width) + detail.trim()).trimEnd()),
+    ...nodes.map(({ node, detail }) => (left(node, width) + detail.trim()).slice(0, columns).trimEnd()),
     `verdict: ${verdict}`,
     ...answers.map((answer) => `error message: ${answer.verdict}`),
   ];
@@ -37,7 +38,7 @@ export const tracePathFeature = defineFeature({
         },
         data: ({ protocol = "udp", port = DEFAULT_PORTS[protocol], ...probe }) =>
           tracePath(router, { ...probe, protocol, port }),
-        text: pathLines,
+        text: (path, _, { screen }) => pathLines(path, screen?.columns),
       }),
     ]);
   },
