@@ -61,6 +61,23 @@ export const i32 = scalar("i32", 4, {
   set: (view, at, value) => view.setInt32(at, value),
 });
 
+/** JSON has it as a number while that is exact, and beyond as a string of digits. */
+export const u64: Type<bigint, number | string> = {
+  schema: { type: "u64" },
+  bytes: 8,
+  read: (reader) => reader.view.getBigUint64(reader.take(8)),
+  write(writer, value = 0n) {
+    const at = writer.extend(8);
+    writer.view.setBigUint64(at, value);
+  },
+  toJson: (value) => (value > Number.MAX_SAFE_INTEGER ? String(value) : Number(value)),
+  fromJson(json) {
+    const digits = typeof json === "string" || Number.isSafeInteger(json) ? String(json) : "";
+    if (/^\d{1,20}$/.test(digits) && BigInt(digits) < 1n << 64n) return BigInt(digits);
+    throw mismatch("a whole number of up to 64 bits", json);
+  },
+};
+
 /** VPP leaves these alone in the host's byte order. */
 export const f64 = scalar("f64", 8, {
   expected: "a number",

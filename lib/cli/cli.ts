@@ -103,8 +103,11 @@ export class Cli {
           if (session.signal.aborted) throw new UserError("interrupted");
           await this.runOne(session, command);
         } catch (error) {
-          // A script's failure may be logged, and its file and line say enough.
-          if (file && error instanceof UserError && this.holdsSecrets(command)) error.hideInput();
+          if (error instanceof UserError && this.holdsSecrets(command)) {
+            error.hideKeys();
+            // A script's failure may be logged, and its file and line say enough.
+            if (file) error.hideInput();
+          }
           session.fail(locate(error, place(line)));
         }
         if (session.isEnded) return;

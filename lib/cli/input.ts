@@ -1,5 +1,5 @@
 /** A command line as words, and a parser's position in it. */
-import { quoted, UserError } from "../text/errors.ts";
+import { quoted, UserError, withoutKeys } from "../text/errors.ts";
 import { escaped } from "../text/format.ts";
 
 export interface Word {
@@ -20,13 +20,18 @@ export interface Suggestion {
 
 /** A fault at one place in a line. */
 export class InputError extends UserError {
-  readonly line: string;
+  line: string;
   readonly offset: number;
 
   constructor(message: string, hint: string | undefined, line: string, offset: number) {
     super(message, hint);
     this.line = line;
     this.offset = offset;
+  }
+
+  override hideKeys(): void {
+    super.hideKeys();
+    this.line = withoutKeys(this.line);
   }
 }
 

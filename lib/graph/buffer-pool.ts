@@ -184,6 +184,14 @@ export class BufferAllocator {
     return this.caches[0].holds(buffer);
   }
 
+  /** How many bytes the buffer holds after its headroom. */
+  dataBytesOf(buffer: number): number {
+    const { caches } = this;
+    let index = 0;
+    while (!caches[index].holds(buffer)) index++;
+    return caches[index].pool.dataBytes;
+  }
+
   /** A replica that can be changed on its own, or NO_BUFFER. */
   clone(buffer: number): number {
     const length = meta.length[buffer];

@@ -48,6 +48,8 @@ const FIELDS = {
   /** Two words that a node may leave for the next one, or for its own trace. */
   argument0: 18,
   argument1: 19,
+  /** The handle of the packet's IPsec SA, on its way through ESP and with DECRYPTED. With ENCRYPTED, its SPD. */
+  security: 30,
   /** With ARRIVAL_KEPT: the number of the copy that the drop capture took as the packet came in. */
   arrival: 31,
 } as const;
@@ -89,6 +91,12 @@ export const HOP_OPTIONS = 1 << 6;
 /** Its driver found its headers, and set `l2Start`, `l3Start` and `l4Start`. */
 export const HEADER_OFFSETS = 1 << 16;
 export const ARRIVAL_KEPT = 1 << 17;
+/** Three bits count how often the router has encapsulated the packet, which its outer TTL cannot tell. */
+export const ONE_TUNNEL = 1 << 24;
+export const TUNNEL_DEPTH = 7 * ONE_TUNNEL;
+/** An IPsec policy has just had it encrypted, or decrypted. */
+export const ENCRYPTED = 1 << 27;
+export const DECRYPTED = 1 << 28;
 
 /** Where packets begin in an empty buffer. */
 export function dataStart(buffer: number): number {

@@ -21,6 +21,8 @@ export interface NodeError {
   readonly key: string;
   readonly text: string;
   readonly severity: "error" | "info";
+  /** Its count at the last `clear errors`. The statistics go on from there, as in VPP. */
+  cleared: number;
 }
 
 type GraphColumns = ColumnsOf<typeof graphTables>;
@@ -83,10 +85,12 @@ export class NodeRegistry {
     node.name = name;
     this.byName.set(name, node);
     this.rows[0].nodeInstance[node.index] = instance;
+    const errorsEnd = node.firstError + Object.keys(template.errors ?? {}).length;
     for (const { nodeStats, errors } of this.rows) {
       nodeStats.fill(0, node.index * STAT_WORDS, (node.index + 1) * STAT_WORDS);
-      errors.fill(0, node.firstError, node.firstError + Object.keys(template.errors ?? {}).length);
+      errors.fill(0, node.firstError, errorsEnd);
     }
+    for (const error of this.errors.slice(node.firstError, errorsEnd)) error.cleared = 0;
     return node;
   }
 
@@ -130,7 +134,14 @@ export class NodeRegistry {
     for (const [key, reason] of reasons) {
       const isFault = typeof reason === "string";
       const text = isFault ? reason : reason.info;
-      this.errors.push({ index: this.errors.length, node, key, text, severity: isFault ? "error" : "info" });
+      this.errors.push({
+        index: this.errors.length,
+        node,
+        key,
+        text,
+        severity: isFault ? "error" : "info",
+        cleared: 0,
+      });
     }
     return node;
   }

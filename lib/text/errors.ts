@@ -17,10 +17,23 @@ export class UserError extends Error {
     return this;
   }
 
+  /** Masks what looks like a key, and leaves the rest readable. */
+  hideKeys(): void {
+    this.message = withoutKeys(this.message);
+  }
+
   /** Blanks whatever the message quotes, which may be a key. */
   hideInput(): void {
     this.message = this.message.replace(/`.*'/s, "`...'");
   }
+}
+
+/** The word after a keyword such as `crypto-key`, and any word with a long run of hex digits. */
+const KEY_LIKE = /(?<=-(?:key|psk|secret)\s)[^\s']+|(?<![^\s`])[^\s`']*[\da-f]{8}[^\s']*/gi;
+
+/** It keeps the length, so that offsets in the text still hold. */
+export function withoutKeys(text: string): string {
+  return text.replace(KEY_LIKE, (key) => "*".repeat(key.length));
 }
 
 export function messageOf(error: unknown): string {

@@ -8,6 +8,7 @@ export const IP6_IN_IP = 41;
 export const ROUTING = 43;
 export const FRAGMENT = 44;
 export const GRE = 47;
+export const ESP = 50;
 export const ICMP6 = 58;
 export const NO_NEXT_HEADER = 59;
 export const DESTINATION_OPTIONS = 60;
@@ -24,7 +25,7 @@ export const PROTOCOL_NAMES: Readonly<Record<number, string>> = {
   [ROUTING]: "IPV6_ROUTE",
   [FRAGMENT]: "IPV6_FRAGMENTATION",
   [GRE]: "GRE",
-  50: "IPSEC_ESP",
+  [ESP]: "IPSEC_ESP",
   51: "IPSEC_AH",
   [ICMP6]: "ICMP6",
   [NO_NEXT_HEADER]: "IP6_NONXT",

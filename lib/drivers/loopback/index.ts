@@ -3,7 +3,7 @@
 import { option, optional } from "../../cli/args.ts";
 import { command } from "../../cli/command.ts";
 import { integer, macAddress } from "../../cli/values.ts";
-import { GSO, meta, PARTIAL_CHECKSUM, TRACED } from "../../graph/buffer.ts";
+import { GSO, meta, PARTIAL_CHECKSUM, TRACED, TUNNEL_DEPTH } from "../../graph/buffer.ts";
 import { MAX_INTERFACES } from "../../graph/limits.ts";
 import { defineNode } from "../../graph/node.ts";
 import { createReceiver } from "../../net/interface/device-input.ts";
@@ -29,7 +29,7 @@ const txNode = defineNode({
         const buffer = frame.buffers[i];
         meta.rxInterface[buffer] = frame.instance;
         // Without LOCAL_ORIGIN, a packet that is routed in a circle runs out of TTL.
-        meta.flags[buffer] &= TRACED | PARTIAL_CHECKSUM | GSO;
+        meta.flags[buffer] &= TRACED | PARTIAL_CHECKSUM | GSO | TUNNEL_DEPTH;
         byteCount += meta.length[buffer];
       }
       receive(frame.instance, count, byteCount);

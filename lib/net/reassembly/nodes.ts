@@ -10,7 +10,7 @@ import { SETTING } from "./tables.ts";
 const reassemblers = new WeakMap<GraphThread, Readonly<Record<Family, Reassembler>>>();
 
 /** The nodes of a family share one on each thread. */
-function reassemblerOf(thread: GraphThread, family: Family): Reassembler {
+export function reassemblerOf(thread: GraphThread, family: Family): Reassembler {
   const pair = reassemblers.get(thread) ?? perFamily((ip) => new Reassembler(thread, ip));
   reassemblers.set(thread, pair);
   return pair[family];

@@ -109,6 +109,7 @@ function errorRow(count: string | number, node: string, reason: string, severity
 export function runtimeCommands(router: Router): Command[] {
   const { graph } = router;
   const rows = graph.rows(graphTables);
+  const errorTotal = (index: number): number => rows.reduce((sum, { errors }) => sum + errors[index], 0);
   let clearedAt = 0;
   return [
     show("show runtime", {
@@ -140,8 +141,8 @@ export function runtimeCommands(router: Router): Command[] {
       aliases: ["show node counters"],
       args: { verbose: flag("verbose", "counters that are zero too") },
       data: ({ verbose }) =>
-        graph.nodes.allErrors().flatMap(({ index, node, text, severity }) => {
-          const count = rows.reduce((sum, { errors }) => sum + errors[index], 0);
+        graph.nodes.allErrors().flatMap(({ index, node, text, severity, cleared }) => {
+          const count = errorTotal(index) - cleared;
           const isShown = (count > 0 || verbose) && graph.nodes.find(node.name) === node;
           return isShown ? [{ count, node: node.name, reason: text, severity }] : [];
         }),
@@ -155,7 +156,7 @@ export function runtimeCommands(router: Router): Command[] {
       aliases: ["clear node counters"],
       run: () =>
         graph.barrier(() => {
-          for (const { errors } of rows) errors.fill(0, 0, graph.nodes.allErrors().length);
+          for (const error of graph.nodes.allErrors()) error.cleared = errorTotal(error.index);
         }),
     }),
   ];
