@@ -5,6 +5,8 @@ const TYPE: usize = 12;
 // As they load: little-endian.
 const TYPE_IP4: u32 = 0x0008;
 const TYPE_IP6: u32 = 0xdd86;
+const TYPE_DOT1Q: u32 = 0x0081;
+const TYPE_DOT1AD: u32 = 0xa888;
 
 /**
  * Takes the header off untagged IP frames for one interface's address, from position `from` on.
@@ -34,6 +36,18 @@ export function takePlainEthernet(
     packet.l2Start = start;
     packet.start = start + HEADER_BYTES;
     packet.length = length - HEADER_BYTES;
+  }
+  return count;
+}
+
+/** Sends the untagged frames of one interface to `node`, whole. Returns the position of the first other one. */
+export function passUntagged(frame: usize, from: u32, count: u32, rxInterface: u32, node: u32): u32 {
+  for (let i: u32 = from; i < count; i++) {
+    const packet: Packet = Packet.at(frame, i);
+    const type: u32 = load<u16>(packet.start, TYPE);
+    if ((packet.rxInterface ^ rxInterface) | (packet.flags & TRACED)) return i;
+    if (packet.length < HEADER_BYTES || type === TYPE_DOT1Q || type === TYPE_DOT1AD) return i;
+    setTarget(frame, i, node);
   }
   return count;
 }

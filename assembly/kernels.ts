@@ -1,6 +1,9 @@
 // AssemblyScript, compiled to WebAssembly SIMD. Every address is an offset into the arena.
+
+export { forwardKnown, refreshKnown } from "./bridge";
 export { copyBytes, sumBytes } from "./bytes";
-export { takePlainEthernet } from "./ethernet";
+export { passUntagged, takePlainEthernet } from "./ethernet";
 export { allEqual, allWithin, fillTargets, sumPlainOutput } from "./frame";
 export { takePlainIp4, takePlainIp6 } from "./ip-input";
 export { rewritePlainIp4, rewritePlainIp6 } from "./ip-rewrite";
+export { bucketOfKey, findRecord } from "./records";

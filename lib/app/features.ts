@@ -7,6 +7,7 @@ import { captureFeature } from "../features/capture/index.ts";
 import { classifyFeature } from "../features/classify/index.ts";
 import { eventLogFeature } from "../features/event-log/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
+import { l2Feature } from "../features/l2/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
 import { tracePathFeature } from "../features/trace-path/index.ts";
@@ -38,6 +39,7 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   loopbackDriver,
   tapDriver,
   ...packetDrivers,
+  l2Feature,
   handoffFeature,
   pgDriver,
   shellFeature,

@@ -7,6 +7,7 @@ import { pgMessages } from "../drivers/pg/messages.ts";
 import { tapMessages } from "../drivers/tap/messages.ts";
 import { systemMessages } from "../features/api/messages.ts";
 import { captureMessages } from "../features/capture/messages.ts";
+import { l2Messages, macEventMessages, patchMessages } from "../features/l2/messages.ts";
 import { pingMessages } from "../features/ping/messages.ts";
 import { advertisementMessages } from "../net/advertisement/messages.ts";
 import { ethernetMessages } from "../net/ethernet/messages.ts";
@@ -32,6 +33,9 @@ export const MESSAGES = {
   ...proxyMessages,
   ...advertisementMessages,
   ...reassemblyMessages,
+  ...l2Messages,
+  ...macEventMessages,
+  ...patchMessages,
   ...pingMessages,
   ...captureMessages,
 };

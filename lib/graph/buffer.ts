@@ -97,6 +97,9 @@ export const TUNNEL_DEPTH = 7 * ONE_TUNNEL;
 /** An IPsec policy has just had it encrypted, or decrypted. */
 export const ENCRYPTED = 1 << 27;
 export const DECRYPTED = 1 << 28;
+/** Two bits that count the bridges which have flooded a frame, since Ethernet has no TTL to end a loop. */
+export const FLOODED_ONCE = 1 << 29;
+export const FLOOD_COUNT = 3 * FLOODED_ONCE;
 
 /** Where packets begin in an empty buffer. */
 export function dataStart(buffer: number): number {

@@ -3,9 +3,10 @@
 import { option, optional } from "../../cli/args.ts";
 import { command } from "../../cli/command.ts";
 import { integer, macAddress } from "../../cli/values.ts";
-import { GSO, meta, PARTIAL_CHECKSUM, TRACED, TUNNEL_DEPTH } from "../../graph/buffer.ts";
+import { FLOOD_COUNT, GSO, meta, PARTIAL_CHECKSUM, TRACED, TUNNEL_DEPTH } from "../../graph/buffer.ts";
 import { MAX_INTERFACES } from "../../graph/limits.ts";
 import { defineNode } from "../../graph/node.ts";
+import { ethernetTables } from "../../net/ethernet/tables.ts";
 import { createReceiver } from "../../net/interface/device-input.ts";
 import { Interfaces } from "../../net/interface/interfaces.ts";
 import { describeOutgoing } from "../../net/interface/output.ts";
@@ -23,16 +24,18 @@ const txNode = defineNode({
   create(thread) {
     const { frame } = thread;
     const receive = createReceiver(thread);
+    const { bridgeNode } = thread.attach(ethernetTables);
     return (count) => {
       let byteCount = 0;
       for (let i = 0; i < count; i++) {
         const buffer = frame.buffers[i];
         meta.rxInterface[buffer] = frame.instance;
         // Without LOCAL_ORIGIN, a packet that is routed in a circle runs out of TTL.
-        meta.flags[buffer] &= TRACED | PARTIAL_CHECKSUM | GSO | TUNNEL_DEPTH;
+        meta.flags[buffer] &= TRACED | PARTIAL_CHECKSUM | GSO | TUNNEL_DEPTH | FLOOD_COUNT;
         byteCount += meta.length[buffer];
       }
-      receive(frame.instance, count, byteCount);
+      if (bridgeNode[frame.instance]) frame.sendAll(count, bridgeNode[frame.instance]);
+      else receive(frame.instance, count, byteCount);
     };
   },
 });

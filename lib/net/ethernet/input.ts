@@ -12,6 +12,8 @@ const { TAG_BYTES, TYPE, TYPE_ARP, TYPE_IP4, TYPE_IP6 } = ethernet;
 
 const takePlain =
   kernel<(frame: number, from: number, count: number, ...settings: number[]) => number>("takePlainEthernet");
+const passUntagged =
+  kernel<(frame: number, from: number, count: number, rxInterface: number, node: number) => number>("passUntagged");
 
 /** Returns a function that finds the interface for a frame with `tagCount` tags, or NOT_FOUND. */
 function createVlanMatcher(table: HashTable): (parent: number, start: number, tagCount: number) => number {
@@ -62,7 +64,7 @@ export const ethernetInputNode = defineNode({
     const { frame } = thread;
     const { buffers, targets } = frame;
     const { isUp, macHigh, macLow, counters } = thread.attach(interfaceTables);
-    const { subinterfaces, untagged } = thread.attach(vlan.ethernetTables);
+    const { subinterfaces, untagged, switchNode } = thread.attach(vlan.ethernetTables);
     const matchVlan = createVlanMatcher(new HashTable(vlan.SUBINTERFACES, subinterfaces));
 
     function handle(buffer: number): number {
@@ -73,13 +75,15 @@ export const ethernetInputNode = defineNode({
       if (!isUp[parent]) return frame.reject(buffer, errors.parentDown);
       const tagCount = (typeAt - start - TYPE) >> 2;
       const owner = tagCount > 0 ? matchVlan(parent, start, tagCount) : untagged[parent] || parent;
-      if (owner === NOT_FOUND) return frame.reject(buffer, errors.unknownVlan);
+      // A port that switches carries every VLAN that no sub-interface takes.
+      if (owner === NOT_FOUND) return switchNode[parent] || frame.reject(buffer, errors.unknownVlan);
       if (owner !== parent) {
         meta.rxInterface[buffer] = owner;
         if (!isUp[owner]) return frame.reject(buffer, errors.down);
         counters[owner * COUNTERS + RX_PACKETS]++;
         counters[owner * COUNTERS + RX_BYTES] += meta.length[buffer];
       }
+      if (switchNode[owner]) return switchNode[owner];
       if (bytes[start] & 1) meta.flags[buffer] |= LINK_MULTICAST;
       else if (view.getInt32(start) !== macHigh[owner] || view.getUint16(start + 4) !== macLow[owner]) {
         return frame.reject(buffer, errors.l3MacMismatch);
@@ -91,11 +95,17 @@ export const ethernetInputNode = defineNode({
       return type === TYPE_IP4 ? next.ip4 : type === TYPE_IP6 ? next.ip6 : next.arp;
     }
 
+    /** Returns the position of the first packet from `i` on that needs the full rules. */
+    function skipPlain(i: number, count: number): number {
+      const from = meta.rxInterface[buffers[i]];
+      if (!isUp[from] || untagged[from] !== 0) return i;
+      if (switchNode[from]) return passUntagged(frame.offset, i, count, from, switchNode[from]);
+      return takePlain(frame.offset, i, count, from, macHigh[from], macLow[from], next.ip6);
+    }
+
     return (count) => {
       for (let i = 0; i < count; ) {
-        const from = meta.rxInterface[buffers[i]];
-        const isOpen = isUp[from] && untagged[from] === 0;
-        const end = isOpen ? takePlain(frame.offset, i, count, from, macHigh[from], macLow[from], next.ip6) : i;
+        const end = skipPlain(i, count);
         if (end === i) targets[i] = handle(buffers[i]);
         i = Math.max(end, i + 1);
       }

@@ -24,4 +24,8 @@ export const ethernetTables = defineTables("ethernet", () => ({
   subinterfaces: column(Int32Array, hashWords(SUBINTERFACES)),
   /** For each parent: the sub-interface that takes its untagged frames, or zero. */
   untagged: column(Int32Array, MAX_INTERFACES),
+  /** The node that takes the whole frames which an interface receives, or zero for one that routes. */
+  switchNode: column(Uint16Array, MAX_INTERFACES),
+  /** For a loopback that leads into a bridge: the node that takes what it sends. Otherwise zero. */
+  bridgeNode: column(Uint16Array, MAX_INTERFACES),
 }));

@@ -3,6 +3,7 @@ import { ApiError } from "../../api/errors.ts";
 import { option, optional, repeated } from "../../cli/args.ts";
 import { type Command, command, show } from "../../cli/command.ts";
 import { choice, integer } from "../../cli/values.ts";
+import { Emitter } from "../../runtime/emitter.ts";
 import { UserError } from "../../text/errors.ts";
 import { VLAN_ID_MASK } from "../../wire/ethernet.ts";
 import { chosenOrAll } from "../interface/cli.ts";
@@ -21,6 +22,7 @@ export interface TagRewrite {
 const NO_REWRITE: TagRewrite = { pop: 0, push: [], isDot1ad: false };
 
 export class TagRewrites {
+  readonly changed = new Emitter<Interface>();
   private readonly rewrites = new WeakMap<Interface, TagRewrite>();
 
   of(target: Interface): TagRewrite {
@@ -36,6 +38,7 @@ export class TagRewrites {
     if (rewrite.push.some((id) => id > VLAN_ID_MASK))
       throw new ApiError("INVALID_VLAN", `a VLAN ID is at most ${VLAN_ID_MASK}`);
     this.rewrites.set(target, rewrite);
+    this.changed.emit(target);
   }
 }
 
