@@ -13,7 +13,7 @@ self.onmessage = async ({ data: start }: MessageEvent<WorkerStart>): Promise<voi
     // The modules of the data plane make their views of the arena as they load.
     adoptArena(start.arena);
     const { runGraphThread } = await import("../lib/app/worker.ts");
-    runGraphThread(start, (threadId) => report({ kind: "ready", threadId }));
+    await runGraphThread(start, report);
     report({ kind: "stopped" });
   } catch (error) {
     report({ kind: "failed", reason: error instanceof Error ? (error.stack ?? error.message) : String(error) });

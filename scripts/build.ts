@@ -1,5 +1,6 @@
 /** Compiles the WebAssembly kernels, and then everything into one executable: dist/vpp, or the path that is given. */
-import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { compileBinary } from "./binary.ts";
 
 const KERNEL_SOURCE = "assembly/kernels.ts";
 const KERNELS = "build/kernels.wasm";
@@ -36,23 +37,6 @@ async function inlineEverything(path: string): Promise<void> {
   binaryen.setAlwaysInlineMaxSize(1000);
   module.runPasses(["inlining-optimizing"]);
   writeFileSync(path, module.emitBinary());
-}
-
-async function compileBinary(path: string): Promise<void> {
-  const partial = `${path}.${process.pid}`;
-  await Bun.build({
-    entrypoints: ["bin/vpp.ts", "bin/graph-thread.ts"],
-    // The router runs as root, so nothing in the working directory may configure it.
-    compile: { outfile: partial, autoloadDotenv: false, autoloadBunfig: false },
-    // Ink loads this only for debugging itself.
-    external: ["react-devtools-core"],
-    splitting: true,
-    format: "esm",
-    bytecode: true,
-    define: { "process.env.NODE_ENV": '"production"' },
-  });
-  // Renaming leaves a router that runs the old file undisturbed.
-  renameSync(partial, path);
 }
 
 await compileKernels();

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 
-const LAYERS = "text system wire tables config graph cli api runtime net drivers features shell app".split(" ");
+const LAYERS = "text system wire tables config graph cli api runtime net drivers features plugin shell app".split(" ");
 const LIB = join(import.meta.dir, "../lib");
 
 const imports = [...new Bun.Glob("**/*.{ts,tsx}").scanSync(LIB)].flatMap((file) =>

@@ -44,7 +44,7 @@ export interface ApiHooks {
 export class Api {
   readonly hooks: ApiHooks;
   readonly traces = { rx: new TraceRing(), tx: new TraceRing() };
-  private readonly declarations: Record<string, Declaration> = {};
+  readonly declarations: Record<string, Declaration> = {};
   private readonly handlers = new Map<string, (request: Body, caller: Caller) => unknown>();
   private builtTable: MessageTable | undefined;
 

@@ -1,6 +1,6 @@
 /** `vpp api`: sends one message, and prints what comes back as JSON. */
 import { Client, Refusal } from "../api/client.ts";
-import type { Dump, Event, Request } from "../api/declare.ts";
+import type { Declarations, Dump, Event, Request } from "../api/declare.ts";
 import { API_SOCKET_NAME } from "../api/framing.ts";
 import { type Body, type Exchange, exchangeOf } from "../api/message.ts";
 import { parseJson } from "../api/trace/json.ts";
@@ -18,11 +18,13 @@ export interface ApiOptions {
   readonly json: string | undefined;
   /** An event to print from then on. */
   readonly watch: string | undefined;
+  /** A plugin's file. */
+  readonly plugin: string | undefined;
 }
 
-function exchangeNamed(name: string): Exchange {
-  const found = Object.entries(MESSAGES).find(([each]) => each === name);
-  const hint = didYouMean(name, Object.keys(MESSAGES)) ?? "`vpp api' lists them";
+function exchangeNamed(messages: Declarations, name: string): Exchange {
+  const found = Object.entries(messages).find(([each]) => each === name);
+  const hint = didYouMean(name, Object.keys(messages)) ?? "`vpp api' lists them";
   if (!found) throw new UserError(`unknown message ${quoted(name)}`, hint);
   return exchangeOf(...found);
 }
@@ -64,17 +66,20 @@ export async function api({
   name,
   json,
   watch,
+  plugin,
 }: ApiOptions): Promise<void> {
+  const messages: Declarations =
+    plugin === undefined ? MESSAGES : await (await import("./plugins.ts")).messagesWith(plugin);
   if (name === undefined) {
-    const lines = Object.entries(MESSAGES).map(([each, { summary }]) => `${left(each, 39)} ${summary}\n`);
+    const lines = Object.entries(messages).map(([each, { summary }]) => `${left(each, 39)} ${summary}\n`);
     return print(lines.sort().join(""));
   }
-  const exchange = exchangeNamed(name);
-  const watched = watch === undefined ? undefined : exchangeNamed(watch).message;
+  const exchange = exchangeNamed(messages, name);
+  const watched = watch === undefined ? undefined : exchangeNamed(messages, watch).message;
   const request = await readRequest(json);
   exchange.message.fromJson(request);
   // The names come from the command line, so the client checks them when it runs and not when it is compiled.
-  using client = (await Client.connect(MESSAGES, socket, "vpp api")) as unknown as Client<Record<string, never>>;
+  using client = (await Client.connect(messages, socket, "vpp api")) as unknown as Client<Record<string, never>>;
   const events = watched && (client as Client<Record<string, Event>>).events(watched.name);
   await (exchange.declaration.kind === "dump" ? printDetails : printReply)(client, exchange, request);
   for await (const event of events ?? []) await print(`${JSON.stringify(watched?.labelled(event))}\n`);

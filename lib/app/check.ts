@@ -1,19 +1,26 @@
-/** `vpp check`: loads start-up files and scripts into a router that touches nothing, and reports every fault. */
+/** `vpp check`: loads start-up files, scripts and plugins into a router that touches nothing, and reports every fault. */
 import { resolve } from "node:path";
 import { locate } from "../cli/script.ts";
 import { Session } from "../cli/session.ts";
 import { isStartupText, parseStartup } from "../config/startup.ts";
 import { cpuSection, placeThreads } from "../graph/placement.ts";
+import { isTestFile } from "../plugin/files.ts";
+import type { PluginFile } from "../runtime/plugins.ts";
 import type { Router } from "../runtime/router.ts";
 import { unixSection } from "../runtime/unix.ts";
 import { explain, UserError } from "../text/errors.ts";
 import { readTextFile } from "../text/files.ts";
 import { printable } from "../text/format.ts";
-import { dryRouter } from "./dry-run.ts";
+import { withDryRouter } from "./dry-run.ts";
+import { loadPluginFiles, loadPlugins } from "./plugins.ts";
 import { findStartupScript } from "./startup-script.ts";
 
 /** The file may be meant for another machine. */
 const ANY_CORES = Array.from({ length: 4096 }, (_, core) => core);
+
+function isPlugin(file: string): boolean {
+  return /\.[tj]s$/.test(file);
+}
 
 class FileCheck {
   readonly faults: string[] = [];
@@ -26,18 +33,16 @@ class FileCheck {
     this.file = file;
   }
 
-  async run(): Promise<void> {
+  /** `named` are the plugins on the command line, from `pluginPaths`. A script may use their commands. */
+  async run(pluginPaths: readonly string[], named: readonly PluginFile[]): Promise<void> {
     await this.attempt(async () => {
       const text = readTextFile(this.file);
-      const isStartup = isStartupText(text);
+      const isStartup = !isPlugin(this.file) && isStartupText(text);
       const startup = isStartup ? parseStartup(text, this.file) : [];
-      const router = dryRouter(startup);
-      try {
-        await this.load(router, isStartup);
-      } finally {
-        await router.stop();
-        router.graph.release();
-      }
+      const plugins = isStartup ? await loadPlugins(startup, this.file) : named;
+      const own = isStartup ? plugins : named.filter((_, i) => pluginPaths[i] === resolve(this.file));
+      this.faults.push(...own.flatMap(({ failure }) => failure ?? []));
+      if (!isPlugin(this.file)) await withDryRouter(startup, plugins, (router) => this.load(router, isStartup));
     });
   }
 
@@ -71,9 +76,13 @@ class FileCheck {
 }
 
 /** Each file gets an empty router. One that another file runs is judged there, where it has what it builds on. */
-export async function check(files: readonly string[]): Promise<number> {
+export async function check(given: readonly string[]): Promise<number> {
+  const files = given.filter((file) => !isTestFile(file));
+  for (const file of given.filter(isTestFile)) process.stdout.write(printable(`${file}: left to \`vpp plugin test'\n`));
   const checks = new Map([...new Set(files)].map((file) => [file, new FileCheck(file)]));
-  for (const each of checks.values()) await each.run();
+  const pluginPaths = [...new Set(files.filter(isPlugin).map((file) => resolve(file)))];
+  const named = await loadPluginFiles(pluginPaths);
+  for (const each of checks.values()) await each.run(pluginPaths, named);
   const runs = (outer: string, inner: string): boolean => checks.get(outer)?.scripts.has(resolve(inner)) ?? false;
   let status = 0;
   for (const [file, { faults, ignored }] of checks) {

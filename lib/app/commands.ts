@@ -40,7 +40,7 @@ class CtlCommand extends Command {
 class CheckCommand extends Command {
   static override paths = [["check"]];
   static override usage = Command.Usage({
-    description: "Check start-up files and scripts, without root and without touching a device.",
+    description: "Check start-up files, scripts and plugins, without root and without touching a device.",
     examples: [["A start-up file, with the script that it runs", "$0 check /etc/vpp/startup.conf"]],
   });
   files = Option.Rest({ name: "file", required: 1 });
@@ -62,12 +62,13 @@ class ApiCommand extends Command {
   });
   socket = Option.String("-s,--socket", { description: "The router's API socket" });
   watch = Option.String("--watch", { description: "Then print each event of this name, until interrupted" });
+  plugin = Option.String("--plugin", { description: "A plugin's file, to know its messages too" });
   message = Option.String({ required: false });
   json = Option.String({ required: false });
 
   async execute(): Promise<void> {
     const { api } = await import("./api.ts");
-    return api({ socket: this.socket, name: this.message, json: this.json, watch: this.watch });
+    return api({ socket: this.socket, name: this.message, json: this.json, watch: this.watch, plugin: this.plugin });
   }
 }
 
@@ -99,6 +100,32 @@ class DemoCommand extends Command {
   }
 }
 
+class NewPluginCommand extends Command {
+  static override paths = [["plugin", "new"]];
+  static override usage = Command.Usage({
+    description: "Write a working plugin, with its type declarations and a test, into a new folder.",
+  });
+  name = Option.String();
+
+  async execute(): Promise<void> {
+    const { newPlugin } = await import("./new-plugin.ts");
+    return newPlugin(this.name);
+  }
+}
+
+class TestPluginCommand extends Command {
+  static override paths = [["plugin", "test"]];
+  static override usage = Command.Usage({
+    description: "Run plugins' tests: these files, or each NAME.test.ts in the working folder. It needs no root.",
+  });
+  files = Option.Rest({ name: "file" });
+
+  async execute(): Promise<number> {
+    const { runTests } = await import("./testing/runner.ts");
+    return runTests(this.files);
+  }
+}
+
 class CompletionsCommand extends Command {
   static override paths = [["completions"]];
   static override usage = Command.Usage({
@@ -113,7 +140,17 @@ class CompletionsCommand extends Command {
   }
 }
 
-const COMMANDS = [RunCommand, DemoCommand, CompletionsCommand, CtlCommand, ApiCommand, StatsCommand, CheckCommand];
+const COMMANDS = [
+  RunCommand,
+  DemoCommand,
+  CompletionsCommand,
+  CtlCommand,
+  ApiCommand,
+  StatsCommand,
+  CheckCommand,
+  NewPluginCommand,
+  TestPluginCommand,
+];
 
 function parse(cli: Cli, argv: string[]): Command {
   try {

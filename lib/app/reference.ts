@@ -1,7 +1,7 @@
 /** docs/commands.md, from the commands' declarations. */
 import { asArg } from "../cli/args.ts";
 import { type Command, usageLine } from "../cli/command.ts";
-import { dryRouter } from "./dry-run.ts";
+import { withDryRouter } from "./dry-run.ts";
 
 const INTRODUCTION = `# Command reference
 
@@ -33,10 +33,9 @@ function entry(command: Command): string {
 }
 
 export async function commandReference(): Promise<string> {
-  const router = dryRouter([]);
-  await router.start();
-  const commands = router.cli.root.commands().sort((a, b) => (a.path < b.path ? -1 : 1));
-  await router.stop();
-  router.graph.release();
+  const commands = await withDryRouter([], [], async (router) => {
+    await router.start();
+    return router.cli.root.commands().sort((a, b) => (a.path < b.path ? -1 : 1));
+  });
   return [INTRODUCTION, ...commands.map(entry)].join("\n");
 }

@@ -9,6 +9,7 @@ import type { Item } from "../config/syntax.ts";
 import { ApiServer } from "../features/api/index.ts";
 import { StatsPublisher } from "../features/statistics/index.ts";
 import { ThreadStalled } from "../graph/signals.ts";
+import type { PluginFile } from "../runtime/plugins.ts";
 import { Router } from "../runtime/router.ts";
 import { type Placed, runtimePath, type UnixSettings, unixSection } from "../runtime/unix.ts";
 import { runConsole } from "../shell/console.ts";
@@ -28,6 +29,7 @@ const STOP_PATIENCE_MS = 5000;
 export interface ServiceOptions {
   readonly startup: readonly Item[];
   readonly startupFile?: string;
+  readonly pluginFiles?: readonly PluginFile[];
 }
 
 export class Service {
@@ -42,7 +44,7 @@ export class Service {
     const host = new WorkerHost({ clockOrigin, onDeath: (reason) => this.die(reason) });
     const clock = new SystemClock(clockOrigin);
     this.options = options;
-    this.router = new Router({ features: BUILT_IN_FEATURES, startup: options.startup, clock, host });
+    this.router = new Router({ features: BUILT_IN_FEATURES, ...options, clock, host });
     this.unix = this.router.config.get(unixSection);
   }
 

@@ -1,5 +1,5 @@
 import { cpuSection, placeThreads, threadName } from "../graph/placement.ts";
-import type { Router, ThreadHost } from "../runtime/router.ts";
+import { nodesOf, type Router, type ThreadHost } from "../runtime/router.ts";
 import { arenaSource } from "../system/arena.ts";
 import { allowedCores, setAffinity, threadIds } from "../system/cpu.ts";
 import type { WorkerReport, WorkerStart } from "./worker-protocol.ts";
@@ -18,6 +18,7 @@ export class WorkerHost implements ThreadHost {
   private readonly options: WorkerOptions;
   private readonly ids: number[] = [];
   private readonly ends: Promise<void>[] = [];
+  private readonly faultyNodes = new Set<string>();
   private router: Router | undefined;
 
   constructor(options: WorkerOptions) {
@@ -32,6 +33,8 @@ export class WorkerHost implements ThreadHost {
     const shared = {
       arena: arenaSource,
       features: router.features.map(({ name }) => name),
+      pluginPaths: router.pluginFiles.flatMap(({ plugin, path }) => (plugin ? [path] : [])),
+      nodes: nodesOf(router.features).map(({ name }) => name),
       clockOrigin: this.options.clockOrigin,
       clockAdjustment: router.clock.adjustment,
     };
@@ -56,6 +59,12 @@ export class WorkerHost implements ThreadHost {
     await Promise.all(this.ends);
   }
 
+  private logOnce(node: string, reason: string): void {
+    const text = `the node ${node} threw: ${reason}; \`show errors' counts what it loses`;
+    if (!this.faultyNodes.has(node)) this.router?.log.logger("plugin")("error", text);
+    this.faultyNodes.add(node);
+  }
+
   private launch(start: WorkerStart): Promise<void> {
     const { index } = start.setup;
     const ready = Promise.withResolvers<void>();
@@ -71,6 +80,7 @@ export class WorkerHost implements ThreadHost {
     worker.onmessage = ({ data: report }: MessageEvent<WorkerReport>): void => {
       if (report.kind === "failed") fail(report.reason);
       else if (report.kind === "stopped") ended.resolve();
+      else if (report.kind === "nodeFault") this.logOnce(report.node, report.reason);
       else {
         this.ids[index] = report.threadId;
         ready.resolve();

@@ -7,6 +7,9 @@ export interface WorkerStart {
   readonly setup: ThreadSetup;
   /** The enabled features, in order. */
   readonly features: readonly string[];
+  readonly pluginPaths: readonly string[];
+  /** A plugin whose file has changed, or whose declarations vary, would number the nodes differently. */
+  readonly nodes: readonly string[];
   readonly clockOrigin: number;
   readonly clockAdjustment: Float64Array;
   readonly core: number | undefined;
@@ -15,4 +18,5 @@ export interface WorkerStart {
 export type WorkerReport =
   | { readonly kind: "ready"; readonly threadId: number }
   | { readonly kind: "stopped" }
+  | { readonly kind: "nodeFault"; readonly node: string; readonly reason: string }
   | { readonly kind: "failed"; readonly reason: string };

@@ -30,6 +30,17 @@ export const dropNode = defineNode({
   },
 });
 
+/** Where a plugin's node with no next node of its own sends the packets to which it gives no target. */
+export const unhandledNode = defineNode({
+  name: "unhandled",
+  errors: { noTarget: "a plugin's node gave no target" },
+  create:
+    ({ frame }, { errors }) =>
+    (count) => {
+      for (let i = 0; i < count; i++) frame.drop(i, errors.noTarget);
+    },
+});
+
 /** Takes in the packets that other threads and the control plane have sent to this thread. */
 export const handoffInputNode = defineInputNode({
   name: "handoff-input",

@@ -67,6 +67,8 @@ export class GraphThread {
   readonly ready = new Uint8Array(MAX_WATCHES);
   /** Seconds since the router started, read once per pass. */
   now = 0;
+  /** A plugin's node has thrown, and the thread goes on. */
+  onNodeFault = (_node: string, _error: unknown): void => {};
 
   private readonly catalog: Catalog;
   private readonly memory: SharedMemory;

@@ -10,6 +10,7 @@ export class InlineHost implements ThreadHost {
   async start(router: Router): Promise<void> {
     this.router = router;
     this.threads = router.graph.setups.map((setup) => createThread(setup, router.features, router.clock));
+    for (const thread of this.threads) thread.onNodeFault = (_, error) => router.reportFault(error);
   }
 
   makePass(thread: number): void {

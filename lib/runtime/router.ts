@@ -14,7 +14,7 @@ import { AdjustableClock, type Clock } from "../system/clock.ts";
 import { Emitter } from "./emitter.ts";
 import type { Feature } from "./feature.ts";
 import { Log, loggingSection } from "./log.ts";
-import { enabledFeatures } from "./plugins.ts";
+import { enabledFeatures, type PluginFile } from "./plugins.ts";
 import { Process } from "./process.ts";
 import { RunningConfig } from "./running-config.ts";
 import { Timers } from "./timers.ts";
@@ -32,6 +32,7 @@ export interface ThreadHost {
 
 export interface RouterOptions {
   readonly features: readonly Feature[];
+  readonly pluginFiles?: readonly PluginFile[];
   readonly startup: readonly Item[];
   readonly clock: Clock;
   readonly host: ThreadHost;
@@ -53,6 +54,7 @@ export class Router extends Services {
   readonly config: Config;
   /** The enabled features, in the order of initialisation. */
   readonly features: readonly Feature[];
+  readonly pluginFiles: readonly PluginFile[];
   readonly clock: AdjustableClock;
   readonly host: ThreadHost;
   readonly timers: Timers;
@@ -81,12 +83,17 @@ export class Router extends Services {
   private readonly cleanups: (() => void | Promise<void>)[] = [];
 
   /** Reads the configuration and reserves memory. Nothing runs yet. */
-  constructor({ features, startup, clock, host, isDryRun = false }: RouterOptions) {
+  constructor({ features, pluginFiles = [], startup, clock, host, isDryRun = false }: RouterOptions) {
     super();
-    const sections = features.flatMap((feature) => feature.sections ?? []);
+    const plugins = pluginFiles.flatMap(({ plugin }) => plugin ?? []);
+    const sections = [...features, ...plugins].flatMap((feature) => feature.sections ?? []);
     this.config = new Config(startup, sections);
     if (!isDryRun) this.config.requireValid();
-    this.features = sortByConstraints(enabledFeatures(features, this.config), "init functions");
+    this.features = sortByConstraints(
+      [...enabledFeatures(features, pluginFiles, this.config), ...plugins],
+      "init functions",
+    );
+    this.pluginFiles = pluginFiles;
     this.clock = new AdjustableClock(clock);
     this.host = host;
     this.isDryRun = isDryRun;
@@ -135,6 +142,7 @@ export class Router extends Services {
     }
     const { warnings, ignored } = this.config.remarks;
     const log = this.log.logger("config");
+    for (const { failure } of this.pluginFiles) if (failure) this.log.logger("plugin")("error", failure);
     for (const warning of warnings) log("warn", warning);
     if (ignored.length > 0) log("notice", `these settings have no effect here: ${[...new Set(ignored)].join(", ")}`);
     for (const feature of this.features) await feature.start?.(this);

@@ -61,12 +61,12 @@ export class RunningRouter {
   /** What the router has written to standard output and standard error. */
   log = "";
 
-  constructor({ startup = "", namespace, folder = scratchFolder() }) {
+  constructor({ startup = "", namespace, binary = BINARY, folder = scratchFolder() }) {
     this.folder = folder;
     this.socket = join(folder, "cli.sock");
     const words = `unix { nodaemon nosyslog runtime-dir ${folder} cli-listen ${this.socket} } ${startup}`;
     const prefix = namespace ? ["ip", "netns", "exec", namespace] : [];
-    this.process = Bun.spawn([...prefix, BINARY, words], { stdio: ["ignore", "pipe", "pipe"] });
+    this.process = Bun.spawn([...prefix, binary, words], { stdio: ["ignore", "pipe", "pipe"] });
     this.reading = Promise.all([this.process.stdout, this.process.stderr].map((stream) => this.collect(stream)));
     afterThisTest(() => this.stop());
   }

@@ -1,11 +1,10 @@
-/** Commands about the process: version, threads, buffers, clock and plugins. */
+/** Commands about the process: version, threads, buffers and clock. */
 import { flag } from "../../cli/args.ts";
 import { type Command, show } from "../../cli/command.ts";
 import { poolUsage } from "../../graph/buffer-pool.ts";
 import { threadName } from "../../graph/placement.ts";
 import { placeOf } from "../../system/cpu.ts";
-import { center, decimal, left, right } from "../../text/format.ts";
-import { pluginFileName } from "../plugins.ts";
+import { center, decimal, left } from "../../text/format.ts";
 import type { Router } from "../router.ts";
 import { VERSION, VPP_RELEASE } from "../version.ts";
 
@@ -82,20 +81,6 @@ export function systemCommands(router: Router): Command[] {
           `${thread}: Time now ${decimal(seconds, 6)}`,
           `Thread ${thread} offset 0.000000000 error 0.000000000`,
         ]).flat(),
-      ],
-    }),
-    show("show plugins", {
-      summary: "List the optional features that are on.",
-      data: () =>
-        router.features
-          .filter((feature) => feature.isOptional)
-          .map((feature) => ({ name: pluginFileName(feature), version: VERSION, description: feature.description })),
-      text: (plugins) => [
-        `     ${left("Plugin", 41)}${left("Version", 33)}Description`,
-        ...plugins.map(
-          ({ name, version, description }, i) =>
-            `${right(i + 1, 3)}. ${left(name, 41)}${left(version, 33)}${description}`,
-        ),
       ],
     }),
   ];

@@ -1,27 +1,45 @@
-/** A driver whose wire is two arrays. It uses only what any driver may. */
-import { flag, option } from "../../lib/cli/args.ts";
-import { command } from "../../lib/cli/command.ts";
-import { macAddress, text } from "../../lib/cli/values.ts";
-import { GSO, initBuffer, meta, NO_BUFFER, PARTIAL_CHECKSUM, packetBytes } from "../../lib/graph/buffer.ts";
-import { defineInputNode, defineNode, POLL, SLEEP } from "../../lib/graph/node.ts";
-import { createReceiver } from "../../lib/net/interface/device-input.ts";
-import { Interfaces, randomMac } from "../../lib/net/interface/interfaces.ts";
-import { deviceInputArc } from "../../lib/net/interface/tables.ts";
-import { defineFeature } from "../../lib/runtime/feature.ts";
+/** A driver for tests, whose wire is two arrays. */
+import { flag, option } from "../../cli/args.ts";
+import { command } from "../../cli/command.ts";
+import { macAddress, text } from "../../cli/values.ts";
+import { GSO, initBuffer, meta, NO_BUFFER, PARTIAL_CHECKSUM, packetBytes } from "../../graph/buffer.ts";
+import { defineInputNode, defineNode, type InputNode, type InternalNode, POLL, SLEEP } from "../../graph/node.ts";
+import { createReceiver } from "../../net/interface/device-input.ts";
+import { Interfaces, randomMac } from "../../net/interface/interfaces.ts";
+import { deviceInputArc } from "../../net/interface/tables.ts";
+import { defineFeature, type Feature } from "../../runtime/feature.ts";
+
+/** A packet as a host with offloads sends it. The positions count from its first byte. */
+export interface OffloadedPacket {
+  readonly bytes: Uint8Array;
+  readonly l3?: number;
+  readonly l4?: number;
+  readonly checksumOffset?: number;
+  readonly segmentBytes?: number;
+}
+
+export interface SentPacket {
+  /** Of the interface. */
+  readonly index: number;
+  readonly thread: number;
+  readonly bytes: Buffer;
+  readonly flags: number;
+}
 
 export class Wire {
-  incoming = [];
-  outgoing = [];
-  wake = () => {};
+  readonly incoming: (OffloadedPacket & { readonly index: number })[] = [];
+  readonly outgoing: SentPacket[] = [];
+  wake = (): void => {};
 
-  /** A packet is bytes, or `{ bytes, l3, l4, checksumOffset, segmentBytes }` for one with offloads. */
-  receive(index, packets) {
-    for (const packet of packets) this.incoming.push({ index, ...(packet.bytes ? packet : { bytes: packet }) });
+  receive(index: number, packets: readonly (Uint8Array | OffloadedPacket)[]): void {
+    for (const packet of packets)
+      this.incoming.push({ index, ...(packet instanceof Uint8Array ? { bytes: packet } : packet) });
     this.wake();
   }
 }
 
-function fill(buffer, { index, bytes, l3, l4, checksumOffset, segmentBytes }) {
+function fill(buffer: number, index: number, packet: OffloadedPacket): void {
+  const { bytes, l3 = 0, l4, checksumOffset = 0, segmentBytes = 0 } = packet;
   initBuffer(buffer, bytes.length, index);
   packetBytes(buffer).set(bytes);
   if (l4 === undefined) return;
@@ -32,8 +50,8 @@ function fill(buffer, { index, bytes, l3, l4, checksumOffset, segmentBytes }) {
   meta.segmentBytes[buffer] = segmentBytes;
 }
 
-export function testDriver(wire) {
-  const inputNode = defineInputNode({
+function inputNodeOf(wire: Wire): InputNode {
+  return defineInputNode({
     name: "test-input",
     startsArcs: [deviceInputArc],
     errors: { noBuffer: "no buffers" },
@@ -52,7 +70,7 @@ export function testDriver(wire) {
             frame.count(errors.noBuffer, 1);
             continue;
           }
-          fill(buffer, packet);
+          fill(buffer, packet.index, packet);
           frame.buffers[count++] = buffer;
           byteCount += packet.bytes.length;
         }
@@ -62,7 +80,10 @@ export function testDriver(wire) {
       };
     },
   });
-  const txNode = defineNode({
+}
+
+function txNodeOf(wire: Wire): InternalNode {
+  return defineNode({
     name: "test-tx",
     type: "template",
     create:
@@ -75,10 +96,14 @@ export function testDriver(wire) {
         frame.freeAll(count);
       },
   });
+}
+
+export function testDriver(wire: Wire): Feature {
+  const txNode = txNodeOf(wire);
   return defineFeature({
     name: "test-driver",
     description: "Interfaces for tests",
-    nodes: [inputNode, txNode],
+    nodes: [inputNodeOf(wire), txNode],
     init(router) {
       router.cli.add([
         command("create test-interface", {
