@@ -3,11 +3,12 @@ import { NO_INDEX } from "../../api/scalars.ts";
 import type { ValueOf, Values } from "../../api/type.ts";
 import type { Router } from "../../runtime/router.ts";
 import { UserError } from "../../text/errors.ts";
-import { FAMILIES, type Family, formatPrefix, network } from "../../wire/address.ts";
+import { FAMILIES, type Family, formatPrefix, type IpPrefix, network } from "../../wire/address.ts";
 import { Interfaces } from "../interface/interfaces.ts";
 import { pathFromApi, pathToApi } from "./api-paths.ts";
 import { Fib } from "./fib.ts";
 import { fibMessages, type flowHashConfig, type ipRoute, type ipTable } from "./messages.ts";
+import type { Path } from "./path.ts";
 import type { FibTable, Route } from "./table.ts";
 import { FLOW_FIELDS, type FlowField } from "./tables.ts";
 
@@ -30,9 +31,18 @@ function tableToApi({ id, family, name }: FibTable): ValueOf<typeof ipTable> {
   return { table_id: id, is_ip6: family === 6, name };
 }
 
+function pathsToApi(
+  table: FibTable,
+  prefix: IpPrefix,
+  own: readonly Path[],
+  index = NO_INDEX,
+): ValueOf<typeof ipRoute> {
+  const paths = own.map((path) => pathToApi(path, prefix.family));
+  return { table_id: table.id, stats_index: index, prefix, n_paths: paths.length, paths };
+}
+
 function routeToApi(table: FibTable, route: Route): ValueOf<typeof ipRoute> {
-  const paths = route.offers[0].paths.map((path) => pathToApi(path, route.family));
-  return { table_id: table.id, stats_index: route.index, prefix: route, n_paths: paths.length, paths };
+  return pathsToApi(table, route, route.offers[0].paths, route.index);
 }
 
 /** As in VPP, deleting what is not there is no error. */
@@ -69,7 +79,9 @@ export function serveFibMessages(router: Router): void {
     },
     *ip_route_dump({ table: { table_id, is_ip6 } }) {
       const table = fib.findTable(familyOf(is_ip6), table_id);
-      if (table) for (const route of table.routes()) yield { route: routeToApi(table, route) };
+      if (!table) return;
+      for (const route of table.routes()) yield { route: routeToApi(table, route) };
+      for (const { prefix, paths } of fib.dormantRoutes(table)) yield { route: pathsToApi(table, prefix, paths) };
     },
     ip_route_lookup({ table_id, exact, prefix }) {
       const table = fib.table(prefix.family, table_id);

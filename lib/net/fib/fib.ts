@@ -46,6 +46,8 @@ export class Fib {
   readonly tableDeleting = new Emitter<FibTable>();
   private readonly graph: Graph;
   private readonly lists: PathLists;
+  /** The host routes that a table would have if their interfaces were up. The API lists them, as VPP does. */
+  dormantRoutes = (_table: FibTable): { prefix: IpPrefix; paths: Path[] }[] => [];
   private readonly canRoute: (candidate: Interface) => boolean;
   private readonly byId = { 4: new Map<number, FibTable>(), 6: new Map<number, FibTable>() };
   private readonly indices = {

@@ -75,6 +75,11 @@ export class Neighbors {
   constructor(interfaces: Interfaces, links: IpLinks, fib: Fib, clock: Clock) {
     this.fib = fib;
     this.clock = clock;
+    fib.dormantRoutes = (wanted) =>
+      [...this.routed].flatMap(([{ link, address, adjacency }, { table }]) => {
+        const isDormant = table === wanted && !link.interface.isAdminUp && !table.find(hostPrefix(address));
+        return isDormant ? [{ prefix: hostPrefix(address), paths: [pathTo(adjacency.hop)] }] : [];
+      });
     links.changed.on((link) => this.follow(link));
     links.addressChanged.on((change) => this.followAddress(change));
     interfaces.deleting.on((deleted) => {

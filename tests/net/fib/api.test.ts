@@ -136,3 +136,13 @@ test("a refused request changes nothing, and has VPP's return value", async () =
   }
   expect(await router.cli("show running-config")).toBe(before);
 });
+
+test("a neighbour's host route is listed while its interface is down, but carries nothing", async () => {
+  const router = await apiRouter(`${SETUP}
+    set ip neighbor e1 198.51.100.2 02:00:00:00:00:09 static
+    set interface state e1 down`);
+  const routes = (await dumped(router.vpp, "ip_route_dump")).map(({ route }) => route);
+  expect(routes.filter(({ prefix }) => prefix === "198.51.100.2/32")).toMatchObject([{ stats_index: NONE }]);
+  const { route } = await router.vpp.call("ip_route_lookup", { prefix: "198.51.100.2/32" });
+  expect(route.prefix).toBe("0.0.0.0/0");
+});
