@@ -15,6 +15,8 @@ export class Packet {
   error: u32;
   l2Start: usize;
   l3Start: usize;
+  l4Start: usize;
+  checksumOffset: u32;
 
   /** `frame` is the offset of the frame's buffers, which its targets follow. */
   static at(frame: usize, position: u32): Packet {

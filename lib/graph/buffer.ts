@@ -100,6 +100,10 @@ export const DECRYPTED = 1 << 28;
 /** Two bits that count the bridges which have flooded a frame, since Ethernet has no TTL to end a loop. */
 export const FLOODED_ONCE = 1 << 29;
 export const FLOOD_COUNT = 3 * FLOODED_ONCE;
+/** It was put together from fragments. */
+export const REASSEMBLED = 1 << 14;
+/** It came in as a packet of the other IP version, so an ICMP error about it must be translated back. */
+export const TRANSLATED = 1 << 15;
 
 /** Where packets begin in an empty buffer. */
 export function dataStart(buffer: number): number {

@@ -4,6 +4,9 @@ import { existsSync } from "node:fs";
 
 /** The Debian package of each tool. `.ci/run` installs them all. */
 const PACKAGES = {
+  curl: "curl",
+  dig: "bind9-dnsutils",
+  dnsmasq: "dnsmasq-base",
   ethtool: "ethtool",
   fish: "fish",
   ip: "iproute2",

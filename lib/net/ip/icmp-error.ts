@@ -1,5 +1,5 @@
 /** Drops a packet, and tells its sender why: RFC 1812 section 4.3.2, and RFC 4443 section 2.4. */
-import { endOf, inheritMeta, LINK_MULTICAST, LOCAL_ORIGIN, meta, NO_BUFFER } from "../../graph/buffer.ts";
+import { endOf, inheritMeta, LINK_MULTICAST, LOCAL_ORIGIN, meta, NO_BUFFER, TRANSLATED } from "../../graph/buffer.ts";
 import { ERROR_DROP } from "../../graph/core-nodes.ts";
 import { defineNode } from "../../graph/node.ts";
 import { bytes, copyBytes, view } from "../../system/arena.ts";
@@ -80,6 +80,7 @@ export const icmpErrorNodes = perFamily((ip) =>
       const columns = thread.attach(ipTables);
       const fibOf = columns[`fibOf${ip.family}`];
       const addresses = columns[`address${ip.family}`];
+      const translator = columns[`translator${ip.family}`];
       const limit = new TokenBucket(ICMP_ERRORS_PER_SECOND, BURST);
       const addedBytes = ip.headerBytes + icmp.HEADER_BYTES;
 
@@ -96,7 +97,8 @@ export const icmpErrorNodes = perFamily((ip) =>
         const quoted = meta.start[cause];
         const quotedBytes = Math.min(meta.length[cause], MAX_BYTES[ip.family] - addedBytes);
         const isFromTarget = wasForRouter(ip, message);
-        if (!isFromTarget && addresses[link * (ip.addressBytes >> 2)] === 0) return errors.noSource;
+        const isTranslated = (meta.flags[cause] & TRANSLATED) !== 0;
+        if (!isFromTarget && !isTranslated && addresses[link * (ip.addressBytes >> 2)] === 0) return errors.noSource;
         if (!limit.take(thread.now)) return errors.rateLimited;
         const reply = allocator.allocate(addedBytes + quotedBytes);
         if (reply === NO_BUFFER) return errors.drop;
@@ -104,14 +106,15 @@ export const icmpErrorNodes = perFamily((ip) =>
         const start = meta.start[reply];
         startHeader(view, start, ip, ip.icmpProtocol, TTL);
         if (isFromTarget) copyBytes(start + ip.source, quoted + ip.destination, ip.addressBytes);
+        else if (isTranslated) copyBytes(start + ip.source, quoted + ip.source, ip.addressBytes);
         else writeAddress(ip, addresses, link, start + ip.source);
         copyBytes(start + ip.destination, quoted + ip.source, ip.addressBytes);
         view.setUint16(start + ip.headerBytes, message);
         view.setInt32(start + ip.headerBytes + icmp.DATA, meta.argument1[cause]);
         copyBytes(start + addedBytes, quoted, quotedBytes);
         finishReply(ip, reply);
-        meta.fib[reply] = fibOf[link];
-        frame.send(reply, next.lookup);
+        if (!isTranslated) meta.fib[reply] = fibOf[link];
+        frame.send(reply, isTranslated ? translator[0] : next.lookup);
         return sentCounter(message >> 8);
       }
 

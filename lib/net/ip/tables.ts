@@ -10,7 +10,7 @@ const LISTENER_SLOTS = LISTENERS.udp + 65536;
 
 export const ipTables = defineTables("ip", () => ({
   /** The index of the interface's table. */
-  fibOf4: column(Int32Array, MAX_INTERFACES),
+  fibOf4: column(Int32Array, MAX_INTERFACES, { inArena: true }),
   fibOf6: column(Int32Array, MAX_INTERFACES),
   /** The source of the ICMP errors for packets that came in here, as big-endian words; zero if it has none. */
   address4: column(Int32Array, MAX_INTERFACES),
@@ -19,6 +19,9 @@ export const ipTables = defineTables("ip", () => ({
   linkLocal: column(Int32Array, 4 * MAX_INTERFACES),
   /** The adjacency that leads to the interface's link-local neighbours. */
   linkAdjacency: column(Int32Array, MAX_INTERFACES),
+  /** The node that takes the ICMP errors about packets with TRANSLATED. */
+  translator4: column(Int32Array, 1),
+  translator6: column(Int32Array, 1),
   /** A node plus one, or zero. */
   listeners4: column(Int32Array, LISTENER_SLOTS),
   listeners6: column(Int32Array, LISTENER_SLOTS),

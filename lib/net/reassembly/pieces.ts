@@ -1,5 +1,5 @@
 /** Fragments in buffers: reading them, and joining a chain of them. */
-import { endOf, inheritMeta, meta, NO_BUFFER } from "../../graph/buffer.ts";
+import { endOf, inheritMeta, meta, NO_BUFFER, REASSEMBLED } from "../../graph/buffer.ts";
 import type { BufferAllocator } from "../../graph/buffer-pool.ts";
 import { bytes, copyBytes, view } from "../../system/arena.ts";
 import { type IpLayout, setPacketLength } from "../../wire/ip.ts";
@@ -83,6 +83,7 @@ export function join(ip: IpLayout, allocator: BufferAllocator, first: number, to
   const whole = allocator.allocate(headerBytes + total);
   if (whole === NO_BUFFER) return NO_BUFFER;
   inheritMeta(whole, latest, headerBytes + total);
+  meta.flags[whole] |= REASSEMBLED;
   const start = meta.start[whole];
   copyBytes(start, meta.start[first], headerBytes);
   for (let each = first, done = 0; each !== NO_BUFFER; each = meta.link[each]) {
