@@ -1,5 +1,7 @@
 // AssemblyScript, compiled to WebAssembly SIMD. Every address is an offset into the arena.
 
+export { findSessions, judgeFlows, sessionTicksLeft } from "./acl";
+export { readPlainFlows } from "./acl-flow";
 export { forwardKnown, refreshKnown } from "./bridge";
 export { copyBytes, sumBytes } from "./bytes";
 export { passUntagged, takePlainEthernet } from "./ethernet";

@@ -112,7 +112,7 @@ export class Client<D extends Declarations> {
       const { message, statusField = "" } = this.exchange(name, "request");
       this.waiters.set(this.send(message, request), {
         receive(_, json) {
-          const retval = json[statusField] as number;
+          const retval = (json[statusField] ?? 0) as number;
           if (retval === 0) resolve(json);
           else reject(new Refusal(name, retval, json));
           return true;

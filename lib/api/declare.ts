@@ -14,6 +14,8 @@ export interface Quirks {
   readonly replyHeader?: Header;
   /** What the reply calls its `retval`. */
   readonly statusField?: string;
+  /** Where it stands, if not first. */
+  readonly statusPlace?: "last" | "nowhere";
 }
 
 export interface Request<Q extends Fields = Fields, R extends Fields = Fields> extends Quirks {

@@ -98,6 +98,8 @@ export function exchangeOf(name: string, declaration: Declaration): Exchange {
     const reply = new Message(name.replace(/_dump$/, "_details"), replyHeader, declaration.reply);
     return { declaration, message, reply, statusField: undefined };
   }
-  const reply = new Message(`${name}_reply`, replyHeader, { [statusField]: i32, ...declaration.reply });
+  const status = declaration.statusPlace === "nowhere" ? {} : { [statusField]: i32 };
+  const fields = declaration.statusPlace ? { ...declaration.reply, ...status } : { ...status, ...declaration.reply };
+  const reply = new Message(`${name}_reply`, replyHeader, fields);
   return { declaration, message, reply, statusField };
 }

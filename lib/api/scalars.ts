@@ -55,6 +55,12 @@ export const u32 = scalar("u32", 4, {
   set: (view, at, value) => view.setUint32(at, value),
 });
 
+export const i16 = scalar("i16", 2, {
+  ...wholeNumbers(-(2 ** 15), 2 ** 15 - 1),
+  get: (view, at) => view.getInt16(at),
+  set: (view, at, value) => view.setInt16(at, value),
+});
+
 export const i32 = scalar("i32", 4, {
   ...wholeNumbers(-(2 ** 31), 2 ** 31 - 1),
   get: (view, at) => view.getInt32(at),

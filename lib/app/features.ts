@@ -2,6 +2,7 @@ import { packetDrivers } from "../drivers/af-packet/index.ts";
 import { loopbackDriver } from "../drivers/loopback/index.ts";
 import { pgDriver } from "../drivers/pg/index.ts";
 import { tapDriver } from "../drivers/tap/index.ts";
+import { aclFeature } from "../features/acl/index.ts";
 import { apiFeature } from "../features/api/index.ts";
 import { captureFeature } from "../features/capture/index.ts";
 import { classifyFeature } from "../features/classify/index.ts";
@@ -10,6 +11,7 @@ import { handoffFeature } from "../features/handoff/index.ts";
 import { l2Feature } from "../features/l2/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
+import { svsFeature } from "../features/svs/index.ts";
 import { tracePathFeature } from "../features/trace-path/index.ts";
 import { advertisementFeature } from "../net/advertisement/index.ts";
 import { ethernetFeature } from "../net/ethernet/index.ts";
@@ -40,6 +42,8 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   tapDriver,
   ...packetDrivers,
   l2Feature,
+  aclFeature,
+  svsFeature,
   handoffFeature,
   pgDriver,
   shellFeature,

@@ -5,10 +5,13 @@ import { afPacketMessages } from "../drivers/af-packet/messages.ts";
 import { loopbackMessages } from "../drivers/loopback/messages.ts";
 import { pgMessages } from "../drivers/pg/messages.ts";
 import { tapMessages } from "../drivers/tap/messages.ts";
+import { aclMessages } from "../features/acl/messages.ts";
 import { systemMessages } from "../features/api/messages.ts";
 import { captureMessages } from "../features/capture/messages.ts";
+import { classifyMessages } from "../features/classify/messages.ts";
 import { l2Messages, macEventMessages, patchMessages } from "../features/l2/messages.ts";
 import { pingMessages } from "../features/ping/messages.ts";
+import { svsMessages } from "../features/svs/messages.ts";
 import { advertisementMessages } from "../net/advertisement/messages.ts";
 import { ethernetMessages } from "../net/ethernet/messages.ts";
 import { fibMessages } from "../net/fib/messages.ts";
@@ -33,6 +36,9 @@ export const MESSAGES = {
   ...proxyMessages,
   ...advertisementMessages,
   ...reassemblyMessages,
+  ...aclMessages,
+  ...classifyMessages,
+  ...svsMessages,
   ...l2Messages,
   ...macEventMessages,
   ...patchMessages,

@@ -64,7 +64,7 @@ export function splitWords(line: string): Word[] {
 
 export class Input {
   readonly line: string;
-  readonly words: readonly Word[];
+  words: readonly Word[];
   position = 0;
   /** Set while completing: the start of the word at the cursor, which `words` leaves out. */
   readonly partial: string | undefined;
@@ -90,6 +90,17 @@ export class Input {
   peekBare(): string | undefined {
     const word = this.peek();
     return word && !word.isQuoted ? word.text : undefined;
+  }
+
+  /** Makes each comma in the unquoted words that are left a word of its own. */
+  splitAtCommas(): void {
+    const pieces = (word: Word): Word[] =>
+      Array.from(word.text.matchAll(/,|[^,]+/g), (piece) => ({
+        ...word,
+        text: piece[0],
+        start: word.start + piece.index,
+      }));
+    this.words = this.words.flatMap((word, i) => (i < this.position || word.isQuoted ? word : pieces(word)));
   }
 
   /** Consumes `keyword` if it comes next, and offers it if the line ends here. */

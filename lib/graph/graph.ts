@@ -48,6 +48,8 @@ export class Graph {
   lastBarrierSeconds = 0;
   /** For the event log: told after each barrier when it began. */
   onBarrier: ((startSeconds: number) => void) | undefined;
+  /** Each lists blocks that packets need until the threads have ended. `release` frees them. */
+  readonly blockOwners: (() => ArenaBlock[])[] = [];
   private readonly options: GraphOptions;
   private readonly memory = new SharedMemory();
   private readonly blocks: ArenaBlock[];
@@ -174,6 +176,7 @@ export class Graph {
   release(): void {
     for (const poller of this.signals.pollers) poller.close();
     for (const block of this.blocks.splice(0)) freeBlock(block);
+    for (const block of this.blockOwners.splice(0).flatMap((list) => list())) freeBlock(block);
     this.memory.release();
   }
 

@@ -11,7 +11,7 @@ const byName = (lists) => Object.fromEntries(lists.flat().map(([name, ...rest]) 
 const structs = byName([definitions.types]);
 const enums = byName([definitions.enums, definitions.enumflags]);
 const messages = byName([definitions.messages]);
-const SIZES = { u8: 1, u16: 2, u32: 4, i32: 4 };
+const SIZES = { u8: 1, u16: 2, i16: 2, u32: 4, i32: 4, u64: 8 };
 
 const joined = (parts) => fc.tuple(...parts).map((buffers) => Buffer.concat(buffers));
 const anyBytes = (size) => fc.uint8Array({ minLength: size, maxLength: size }).map((bytes) => Buffer.from(bytes));

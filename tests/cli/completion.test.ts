@@ -33,7 +33,7 @@ test("every keyword and choice of every command completes, with a line of help",
     const args = Object.values(command.args).map(asArg);
     // The usage line also names the keywords and choices inside groups and blocks.
     const labels = args.map(({ keywords, value }) => `${keywords[0] ?? ""} ${value?.label ?? ""}`).join(" ");
-    const wanted = new Set(labels.replace(/[\w-]*<[^>]*>/g, " ").match(/[a-z][\w-]*/gi));
+    const wanted = new Set(labels.replace(/[\w-]*<[^>]*>/g, " ").match(/[a-z][\w+-]*/gi));
     const seen = new Set();
     for (const lines = [command.path]; lines.length > 0 && wanted.size > 0; ) {
       const line = lines.shift();

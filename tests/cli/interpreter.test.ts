@@ -46,7 +46,7 @@ test("errors start as VPP's do, and add what would be right", async () => {
   expect(await router.refusal("set int")).toStartWith("set interface: unknown input `'\n  what may follow: ");
   expect(await router.refusal("shwo version")).toEndWith("did you mean `show'?");
   expect(await router.refusal("show interface adress")).toEndWith("did you mean `address'?");
-  expect(await router.refusal("s")).toEndWith("it could be `set' or `show'");
+  expect(await router.refusal("s")).toEndWith("it could be `set' or `show' or `svs'");
 });
 
 test("? and help describe what may follow", async () => {

@@ -3,7 +3,7 @@ import { freeBlock } from "../../system/arena.ts";
 import { UserError } from "../../text/errors.ts";
 import { ClassifyTable, type TableOptions } from "./table.ts";
 
-const MAX_TABLES = 1024;
+export const MAX_TABLES = 1024;
 
 /** All classifier tables, whichever feature uses them. */
 export class Classifier {
@@ -19,10 +19,16 @@ export class Classifier {
     return [...this.tables.values()].sort((a, b) => a.index - b.index);
   }
 
-  create(options: TableOptions): ClassifyTable {
+  at(index: number): ClassifyTable | undefined {
+    return this.tables.get(index);
+  }
+
+  /** By default it gets the lowest index that is free. */
+  create(options: TableOptions, wanted?: number): ClassifyTable {
     if (this.tables.size === MAX_TABLES) throw new UserError(`no room for more tables: the limit is ${MAX_TABLES}`);
-    let index = 0;
-    while (this.tables.has(index)) index++;
+    let index = wanted ?? 0;
+    while (wanted === undefined && this.tables.has(index)) index++;
+    if (this.tables.has(index)) throw new UserError(`table ${index} exists already`);
     const table = new ClassifyTable(index, options, this.graph.threadCount);
     this.tables.set(index, table);
     return table;

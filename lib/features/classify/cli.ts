@@ -3,19 +3,16 @@ import { type Command, command, show } from "../../cli/command.ts";
 import { choice, either, integer, word } from "../../cli/values.ts";
 import { Interfaces } from "../../net/interface/interfaces.ts";
 import type { Router } from "../../runtime/router.ts";
-import { roundUp } from "../../system/memory.ts";
 import { UserError } from "../../text/errors.ts";
 import { left, right } from "../../text/format.ts";
+import { FAMILIES } from "../../wire/address.ts";
+import { AclTables, MAX_MEMORY_MIB } from "./acl-tables.ts";
 import { Classifier } from "./classifier.ts";
 import { DEFAULT_BUCKETS, DEFAULT_MEMORY_BYTES, Filters, type FilterTarget } from "./filters.ts";
 import { maskPattern, matchPattern } from "./syntax.ts";
-import { type ClassifyTable, type Rule, resized } from "./table.ts";
+import { type ClassifyTable, type Rule, VECTOR_BYTES } from "./table.ts";
 
-const MAX_MEMORY_MIB = 256;
-/** VPP shows masks and keys in vectors of this size, less those at the start that are all zeros. */
-const VECTOR_BYTES = 16;
-
-const memorySize = word({
+export const memorySize = word({
   label: "<size>",
   help: `a size of up to ${MAX_MEMORY_MIB}M, such as 128K`,
   parse(text) {
@@ -25,33 +22,47 @@ const memorySize = word({
   },
 });
 
-type RuleRow = Omit<Rule, "match"> & { readonly key: string };
-
-interface TableRow extends Pick<ClassifyTable, "index" | "size" | "buckets" | "memoryBytes" | "usedBytes"> {
+interface RuleRow extends Omit<Rule, "match" | "value"> {
+  readonly key: string;
   readonly next: number;
+  readonly opaque: number;
+  /** 1 or 2 for the choice of an IPv4 or IPv6 table, whose index is then the metadata. */
+  readonly action: number;
+  readonly metadata: number;
+}
+
+interface TableRow extends Pick<ClassifyTable, "index" | "size" | "buckets" | "memoryBytes" | "usedBytes" | "shift"> {
+  readonly next: number;
+  readonly missNext: number;
+  readonly isFromCurrent: boolean;
   readonly skip: number;
   readonly mask: string;
   readonly rules: readonly RuleRow[] | undefined;
 }
 
-function tableRow(table: ClassifyTable, isVerbose: boolean): TableRow {
-  const { index, size, buckets, memoryBytes, usedBytes, mask } = table;
-  const skip = Math.floor(mask.findIndex(Boolean) / VECTOR_BYTES);
-  const vectors = (bytes: Uint8Array): string =>
-    resized(bytes, roundUp(mask.length, VECTOR_BYTES))
-      .subarray(skip * VECTOR_BYTES)
-      .toHex();
-  const rules = isVerbose ? table.rules().map(({ match, ...rule }) => ({ ...rule, key: vectors(match) })) : undefined;
+function ruleRow(table: ClassifyTable, { match, value: _, ...rule }: Rule, aclTables: AclTables): RuleRow {
+  const session = aclTables.sessionOf(table, match);
+  const fib = session?.fib;
   return {
-    index,
-    size,
-    buckets,
-    memoryBytes,
-    usedBytes,
+    ...rule,
+    key: table.inVectors(match).toHex(),
+    next: session && !session.isDenied ? -1 : 0,
+    opaque: (session?.opaque ?? 0) | 0,
+    action: fib ? FAMILIES.indexOf(fib.family) + 1 : 0,
+    metadata: fib?.index ?? 0,
+  };
+}
+
+function tableRow(table: ClassifyTable, isVerbose: boolean, aclTables: AclTables): TableRow {
+  const { index, size, buckets, memoryBytes, usedBytes, shift } = table;
+  return {
+    ...{ index, size, buckets, memoryBytes, usedBytes, shift },
     next: table.next?.index ?? -1,
-    skip,
-    mask: vectors(mask),
-    rules,
+    missNext: table.deniesMiss ? 0 : -1,
+    isFromCurrent: table.origin === "current",
+    skip: table.vectors.skip,
+    mask: table.inVectors(table.mask).toHex(),
+    rules: isVerbose ? table.rules().map((rule) => ruleRow(table, rule, aclTables)) : undefined,
   };
 }
 
@@ -62,8 +73,8 @@ function* ruleLines(rules: readonly RuleRow[]): Generator<string> {
   );
   for (const [bucket, own] of buckets) {
     yield `[${bucket}]: heap offset ${own[0].offset}, elts ${own.length}, normal`;
-    for (const [position, { offset, value, key, hits, lastHitSeconds }] of own.entries()) {
-      yield `    ${position}: [${offset}]: next_index 0 advance 0 opaque ${value} action 0 metadata 0`;
+    for (const [position, { offset, next, opaque, action, metadata, key, hits, lastHitSeconds }] of own.entries()) {
+      yield `    ${position}: [${offset}]: next_index ${next} advance 0 opaque ${opaque} action ${action} metadata ${metadata}`;
       yield* [`        k: ${key}`, `        hits ${hits}, last_heard ${lastHitSeconds.toFixed(2)}`, ""];
     }
   }
@@ -74,11 +85,11 @@ function* tableLines(tables: readonly TableRow[]): Generator<string> {
   const columns = (...cells: (string | number)[]): string => cells.map((cell) => right(cell, 10)).join("");
   const kib = (bytes: number): string => `${(bytes / 1024).toFixed(2)}K`;
   if (tables.length === 0) yield "No classifier tables configured";
-  for (const { index, size, next, memoryBytes, usedBytes, buckets, skip, mask, rules } of tables) {
-    yield* ["", columns("TableIdx", "Sessions", "NextTbl", "NextNode"), columns(index, size, next, -1)];
+  for (const { index, size, next, memoryBytes, usedBytes, buckets, skip, mask, rules, ...rest } of tables) {
+    yield* ["", columns("TableIdx", "Sessions", "NextTbl", "NextNode"), columns(index, size, next, rest.missNext)];
     yield `  Heap: size ${Math.ceil(memoryBytes / 1024)}k, name 'classify'`;
     yield `          total: ${kib(memoryBytes)}, used: ${kib(usedBytes)}, free: ${kib(memoryBytes - usedBytes)}`;
-    yield `  nbuckets ${buckets}, skip ${skip} match ${mask.length / 2 / VECTOR_BYTES} flag 0 offset 0`;
+    yield `  nbuckets ${buckets}, skip ${skip} match ${mask.length / 2 / VECTOR_BYTES} flag ${Number(rest.isFromCurrent)} offset ${rest.shift}`;
     yield* [`  mask ${mask}`, "  linear-search buckets 0"];
     if (rules) yield* ["", ...ruleLines(rules)];
   }
@@ -142,7 +153,9 @@ export function classifyCommands(router: Router): Command[] {
         router
           .get(Classifier)
           .all()
-          .flatMap((table) => ((index ?? table.index) === table.index ? [tableRow(table, verbose)] : [])),
+          .flatMap((table) =>
+            (index ?? table.index) === table.index ? [tableRow(table, verbose, router.get(AclTables))] : [],
+          ),
       text: tableLines,
     }),
   ];

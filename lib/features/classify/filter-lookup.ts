@@ -37,6 +37,8 @@ export class FilterLookup {
 
   /** A filter that does not exist matches nothing. */
   matches(filter: number, start: number, length: number, isBare: boolean): boolean {
-    return this.lookup.match(this.firstTable[filter], start, length, isBare ? HEADER_BYTES : 0) >= 0;
+    const link = isBare ? start - HEADER_BYTES : start;
+    this.lookup.setOrigins(link, start, link);
+    return this.lookup.match(this.firstTable[filter], start, start + length) >= 0;
   }
 }

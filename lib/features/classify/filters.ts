@@ -10,7 +10,7 @@ import { UserError } from "../../text/errors.ts";
 import { Classifier } from "./classifier.ts";
 import { filterTables, PCAP_FILTER, TRACE_FILTER } from "./filter-lookup.ts";
 import { NO_TABLE } from "./lookup.ts";
-import { maskOf, matchOf, type Pattern } from "./pattern.ts";
+import { maskOf, matchOf, originOf, type Pattern } from "./pattern.ts";
 import type { ClassifyTable } from "./table.ts";
 
 export const DEFAULT_BUCKETS = 8;
@@ -69,7 +69,7 @@ export class Filters {
   add(target: FilterTarget, rule: FilterRule): void {
     if (slotOf(target) === LOCAL0) throw new UserError("local0 has no packets to filter");
     const { buckets = DEFAULT_BUCKETS, memoryBytes = DEFAULT_MEMORY_BYTES } = rule;
-    const shape = { mask: maskOf(rule.mask), isBare: rule.mask.isBare };
+    const shape = { mask: maskOf(rule.mask), origin: originOf(rule.mask) };
     const match = matchOf(rule.match, rule.mask);
     const chain = this.chains.get(target) ?? [];
     const link = chain.find(({ table }) => table.hasMask(shape)) ?? {

@@ -1,5 +1,11 @@
 import { meta } from "../../graph/buffer.ts";
+import { Interfaces } from "../../net/interface/interfaces.ts";
 import { defineFeature } from "../../runtime/feature.ts";
+import { aclCommands } from "./acl-cli.ts";
+import { aclLines } from "./acl-config.ts";
+import { aclNodes, aclTables } from "./acl-nodes.ts";
+import { AclTables } from "./acl-tables.ts";
+import { serveClassifyMessages } from "./api.ts";
 import { Classifier } from "./classifier.ts";
 import { classifyCommands } from "./cli.ts";
 import { FilterLookup, filterTables, TRACE_FILTER } from "./filter-lookup.ts";
@@ -14,9 +20,10 @@ export { Classifier, FilterLookup, Filters };
 
 export const classifyFeature = defineFeature({
   name: "classify",
-  description: "Mask-and-match tables, and the filters of the tracer and of captures",
-  runsAfter: ["interface"],
-  tables: [filterTables],
+  description: "Mask-and-match tables, for ACLs and for the filters of the tracer and of captures",
+  runsAfter: ["fib"],
+  tables: [filterTables, aclTables],
+  nodes: Object.values(aclNodes).flatMap(Object.values),
   initThread(thread) {
     const filters = new FilterLookup(thread);
     thread.tracer.accepts = (buffer) =>
@@ -25,7 +32,11 @@ export const classifyFeature = defineFeature({
   init(router) {
     router.provide(new Classifier(router.graph));
     const filters = router.provide(new Filters(router));
+    const tables = router.provide(new AclTables(router));
+    // These come first, since they name their indices and the filters take what is left.
+    router.runningConfig.add("features", () => aclLines(router.get(Interfaces), tables));
     router.runningConfig.add("features", () => filters.runningConfig());
-    router.cli.add(classifyCommands(router));
+    router.cli.add([...classifyCommands(router), ...aclCommands(router, tables)]);
+    serveClassifyMessages(router, tables);
   },
 });

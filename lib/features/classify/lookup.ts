@@ -16,13 +16,24 @@ export const KEY_WORDS = 1;
 /** The bytes of the packet that the mask spans. */
 export const FIRST_BYTE = 2;
 export const END_BYTE = 3;
-/** The mask begins at the current header, whatever that is, and not at an Ethernet header. */
-export const IS_BARE = 4;
+/** An index into ORIGINS. */
+export const ORIGIN = 4;
 export const SEED = 5;
 export const BUCKET_MASK = 6;
 export const BUCKETS_AT = 7;
+/** The mask begins this many bytes after its origin. */
+export const SHIFT = 8;
+/** For ACLs: whether a packet that matches nothing is dropped, if this is the last table of its chain. */
+export const DENIES_MISS = 9;
 /** For each key word, its offset in the packet and its mask. */
-export const MASK = 8;
+export const MASK = 10;
+
+/**
+ * Where a mask begins: at the Ethernet header, or at the current one, whatever that is.
+ * VPP starts a mask that is given as bytes at the Ethernet header too, except in an IP output ACL.
+ */
+export const ORIGINS = ["link", "current", "bytes"] as const;
+export type Origin = (typeof ORIGINS)[number];
 
 // An entry. Its key is followed by two doubles for each thread: the hits, and the time of the last.
 export const NEXT_ENTRY = 0;
@@ -55,30 +66,43 @@ export function findEntry(table: number, key: Int32Array): number {
 
 /** One thread's way to look packets up. */
 export class ClassifyLookup {
+  /** The table that the last lookup ended in. */
+  lastTable = NO_TABLE;
   private readonly thread: { readonly index: number; readonly now: number };
   private readonly key = new Int32Array(MAX_MASK_BYTES / 4);
+  private readonly origins = new Int32Array(ORIGINS.length);
 
   constructor(thread: { readonly index: number; readonly now: number }) {
     this.thread = thread;
   }
 
+  /** Gives the arena offsets of the next packet's ORIGINS. One that has no Ethernet header says where it would be. */
+  setOrigins(link: number, current: number, bytes: number): void {
+    this.origins[0] = link;
+    this.origins[1] = current;
+    this.origins[2] = bytes;
+  }
+
   /**
-   * Counts a hit on the first rule of a chain that the packet at the arena offset `start` matches, and returns the
-   * rule's value, or -1. `missingBytes` is the length of the Ethernet header for a packet that has none, or else zero.
+   * Counts a hit on the first rule of a chain that the packet matches, and returns the rule's value, or -1.
+   * A mask that reaches outside the bytes from `start` to `end` matches nothing.
    */
-  match(firstTable: number, start: number, length: number, missingBytes: number): number {
+  match(firstTable: number, start: number, end: number, countsHit = true): number {
     const { key, thread } = this;
     for (let table = firstTable; table !== NO_TABLE; table = words[table + NEXT_TABLE]) {
-      const missing = words[table + IS_BARE] ? 0 : missingBytes;
-      if (words[table + FIRST_BYTE] < missing || words[table + END_BYTE] > missing + length) continue;
+      const origin = this.origins[words[table + ORIGIN]] + words[table + SHIFT];
+      this.lastTable = table;
+      if (origin + words[table + FIRST_BYTE] < start || origin + words[table + END_BYTE] > end) continue;
       for (let i = 0, at = table + MASK; i < words[table + KEY_WORDS]; i++, at += 2) {
-        key[i] = view.getInt32(start - missing + words[at]) & words[at + 1];
+        key[i] = view.getInt32(origin + words[at]) & words[at + 1];
       }
       const entry = findEntry(table, key);
       if (entry === NO_ENTRY) continue;
-      const hits = hitsAt(table, entry, thread.index);
-      doubles[hits]++;
-      doubles[hits + 1] = thread.now;
+      if (countsHit) {
+        const hits = hitsAt(table, entry, thread.index);
+        doubles[hits]++;
+        doubles[hits + 1] = thread.now;
+      }
       return words[entry + VALUE];
     }
     return -1;

@@ -4,6 +4,7 @@ import type { Family } from "../../wire/address.ts";
 import { HEADER_BYTES, TAG_BYTES } from "../../wire/ethernet.ts";
 import { IP } from "../../wire/ip.ts";
 import type { FieldKind } from "./fields.ts";
+import type { Origin } from "./lookup.ts";
 
 export type Layer = "l2" | "l3" | "l4";
 
@@ -49,6 +50,15 @@ function render(fields: readonly PatternField[], starts: Record<Layer, number>):
 
 export function maskOf(mask: Pattern): Uint8Array {
   return mask.hex ?? render(mask.fields, layoutOf(mask));
+}
+
+export function originOf({ isBare, hex }: Pattern): Origin {
+  return isBare ? "current" : hex ? "bytes" : "link";
+}
+
+/** A pattern that is only bytes. */
+export function hexPattern(hex: Uint8Array): Pattern {
+  return { text: `hex ${hex.toHex()}`, fields: [], family: undefined, isBare: false, hex };
 }
 
 export function allOnes({ width }: FieldKind): bigint {

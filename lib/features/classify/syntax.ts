@@ -16,7 +16,10 @@ const hexBytes = word({
 });
 
 /** The words that end a pattern. Any other word there is a misspelt field. */
-const FOLLOWERS = ["l2", "l3", "l4", "hex", "mask", "match", "buckets", "memory-size", "del", "pcap", "trace"];
+const FOLLOWERS =
+  `l2 l3 l4 hex mask match buckets memory-size del pcap trace skip index next-table table-index opaque-index
+  miss-next acl-miss-next l2-input-miss-next l2-output-miss-next hit-next acl-hit-next l2-input-hit-next
+  l2-output-hit-next current-data-flag current-data-offset action advance`.split(/\s+/);
 
 class PatternReader {
   private readonly input: Input;

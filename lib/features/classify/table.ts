@@ -9,12 +9,34 @@ import * as layout from "./lookup.ts";
 export interface TableOptions {
   /** From the packet's first byte on. */
   readonly mask: Uint8Array;
-  /** The mask begins at the current header, and not at an Ethernet header. */
-  readonly isBare: boolean;
+  readonly origin: layout.Origin;
+  /** The bytes from the origin to the mask's start. */
+  readonly shift?: number;
+  /** The mask's extent in vectors, where it is not the least that holds it. */
+  readonly vectors?: Vectors;
   /** It is rounded up to a power of two. */
   readonly buckets: number;
   /** For the buckets and the rules together. */
   readonly memoryBytes: number;
+  /** It gets buckets for all the rules that its memory holds, however few were asked for. */
+  readonly isRoomy?: boolean;
+}
+
+/** VPP measures masks and keys in vectors of this size. */
+export const VECTOR_BYTES = 16;
+const BYTES_PER_BUCKET = 128;
+
+export interface Vectors {
+  /** Those at the start, which do not count. */
+  readonly skip: number;
+  readonly match: number;
+}
+
+export function leastVectors(mask: Uint8Array): Vectors {
+  const [skip, last] = [mask.findIndex(Boolean), mask.findLastIndex(Boolean)].map((at) =>
+    Math.floor(at / VECTOR_BYTES),
+  );
+  return { skip, match: last + 1 - skip };
 }
 
 export interface Rule {
@@ -47,7 +69,9 @@ export function resized(bytes: Uint8Array, length: number): Uint8Array {
 export class ClassifyTable {
   readonly index: number;
   readonly mask: Uint8Array;
-  readonly isBare: boolean;
+  readonly origin: layout.Origin;
+  readonly shift: number;
+  readonly vectors: Vectors;
   readonly buckets: number;
   readonly memoryBytes: number;
   readonly block: ArenaBlock;
@@ -58,21 +82,26 @@ export class ClassifyTable {
   private readonly keyOffsets: readonly number[];
   private readonly entryWords: number;
   private readonly firstEntry: number;
-  private readonly entries: number[] = [];
+  private readonly entries = new Set<number>();
+  private readonly freeEntries: number[] = [];
 
   constructor(index: number, options: TableOptions, threadCount: number) {
     const mask = normalized(options.mask);
     const maskView = viewOf(mask);
     this.index = index;
     this.mask = mask;
-    this.isBare = options.isBare;
+    this.origin = options.origin;
+    this.shift = options.shift ?? 0;
+    this.vectors = options.vectors ?? leastVectors(mask);
     this.buckets = 2 ** Math.ceil(Math.log2(options.buckets));
     this.memoryBytes = options.memoryBytes;
     this.threadCount = threadCount;
     this.keyOffsets = Array.from({ length: mask.length / 4 }, (_, i) => 4 * i).filter((at) => maskView.getInt32(at));
     this.entryWords = roundUp(layout.KEY + this.keyOffsets.length, 2) + 4 * threadCount;
     const bucketsAt = layout.MASK + 2 * this.keyOffsets.length;
-    this.firstEntry = roundUp(bucketsAt + this.buckets, 2);
+    const roomy = options.isRoomy ? 2 ** Math.floor(Math.log2(this.memoryBytes / BYTES_PER_BUCKET)) : 0;
+    const bucketCount = Math.max(this.buckets, roomy);
+    this.firstEntry = roundUp(bucketsAt + bucketCount, 2);
     const leastBytes = 4 * (this.firstEntry + this.entryWords);
     if (leastBytes > this.memoryBytes) {
       throw new UserError(`${this.buckets} buckets and one rule need a memory-size of at least ${leastBytes}`);
@@ -83,9 +112,10 @@ export class ClassifyTable {
     header[layout.KEY_WORDS] = this.keyOffsets.length;
     header[layout.FIRST_BYTE] = mask.findIndex(Boolean);
     header[layout.END_BYTE] = mask.findLastIndex(Boolean) + 1;
-    header[layout.IS_BARE] = Number(this.isBare);
+    header[layout.ORIGIN] = layout.ORIGINS.indexOf(this.origin);
+    header[layout.SHIFT] = this.shift;
     header[layout.SEED] = randomSeed();
-    header[layout.BUCKET_MASK] = this.buckets - 1;
+    header[layout.BUCKET_MASK] = bucketCount - 1;
     header[layout.BUCKETS_AT] = this.handle + bucketsAt;
     header.set(
       this.keyOffsets.flatMap((at) => [at, maskView.getInt32(at)]),
@@ -94,7 +124,7 @@ export class ClassifyTable {
   }
 
   get size(): number {
-    return this.entries.length;
+    return this.entries.size;
   }
 
   get usedBytes(): number {
@@ -106,26 +136,59 @@ export class ClassifyTable {
     return this.mask.reduce((sum, byte) => sum + byte.toString(2).replaceAll("0", "").length, 0);
   }
 
-  hasMask({ mask, isBare }: Pick<TableOptions, "mask" | "isBare">): boolean {
-    return isBare === this.isBare && Buffer.compare(normalized(mask), this.mask) === 0;
+  /** For ACLs: whether a packet that matches nothing is dropped, if this is the last table of its chain. */
+  get deniesMiss(): boolean {
+    return words[this.handle + layout.DENIES_MISS] !== 0;
+  }
+
+  set deniesMiss(isDenied: boolean) {
+    words[this.handle + layout.DENIES_MISS] = Number(isDenied);
+  }
+
+  /** For filters, in which only the "current" origin differs from the others. */
+  hasMask({ mask, origin }: Pick<TableOptions, "mask" | "origin">): boolean {
+    return (origin === "current") === (this.origin === "current") && Buffer.compare(normalized(mask), this.mask) === 0;
+  }
+
+  /** The part of a match that counts, as long as the mask. */
+  masked(match: Uint8Array): Uint8Array {
+    return this.mask.map((bits, at) => bits & (match[at] ?? 0));
+  }
+
+  /** A mask or a match as VPP shows it: whole vectors, less those that are skipped. */
+  inVectors(bytes: Uint8Array): Uint8Array {
+    const { skip, match } = this.vectors;
+    return resized(bytes, (skip + match) * VECTOR_BYTES).subarray(skip * VECTOR_BYTES);
   }
 
   /** Returns false if the rule was there already, and only its value has changed. It is safe under traffic. */
   add(match: Uint8Array, value = 0): boolean {
     const key = this.keyOf(match);
     const existing = layout.findEntry(this.handle, key);
-    const entry = existing || this.handle + this.usedBytes / 4;
     if (!existing && this.usedBytes + 4 * this.entryWords > this.memoryBytes) {
       throw new UserError(`table ${this.index} is full at ${this.size} rules`, "create it with a larger memory-size");
     }
+    const entry = existing || (this.freeEntries.pop() ?? this.handle + this.usedBytes / 4);
     words[entry + layout.VALUE] = value;
     if (existing) return false;
     const bucket = layout.bucketOf(this.handle, key);
     words.set(key, entry + layout.KEY);
     words[entry + layout.NEXT_ENTRY] = words[bucket];
     Atomics.store(words, bucket, entry);
-    this.entries.push(entry);
+    this.entries.add(entry);
     return true;
+  }
+
+  /** Call it under a barrier, for a rule that is there. */
+  remove(match: Uint8Array): void {
+    const key = this.keyOf(match);
+    const entry = layout.findEntry(this.handle, key);
+    let link = layout.bucketOf(this.handle, key);
+    while (words[link] !== entry) link = words[link] + layout.NEXT_ENTRY;
+    words[link] = words[entry + layout.NEXT_ENTRY];
+    words.fill(0, entry, entry + this.entryWords);
+    this.entries.delete(entry);
+    this.freeEntries.push(entry);
   }
 
   /** Where packets that match nothing here are looked up next. */
@@ -136,7 +199,7 @@ export class ClassifyTable {
 
   /** In the order in which they were added. */
   rules(): Rule[] {
-    return this.entries.map((entry) => {
+    return Array.from(this.entries, (entry) => {
       const key = words.subarray(entry + layout.KEY);
       const match = new Uint8Array(this.mask.length);
       for (const [i, at] of this.keyOffsets.entries()) viewOf(match).setInt32(at, key[i]);

@@ -122,6 +122,13 @@ export class Fib {
     this.releaseTable(table);
   }
 
+  /** Counts a user of a table. One that is created for the purpose goes when its last user releases it. */
+  holdTable(family: Family, id: number): FibTable {
+    const table = this.findTable(family, id) ?? Object.assign(this.createTable(family, id), { isWanted: false });
+    table.users++;
+    return table;
+  }
+
   /** Undoes one increment of `table.users`. */
   releaseTable(table: FibTable): void {
     if (--table.users > 0 || table.isWanted) return;

@@ -30,7 +30,16 @@ export type Path = (Hop | Recursion) & {
 export const MAX_PATHS = 64;
 
 /** Who put a route in the table, by rank: where two give the same prefix, the first wins. "CLI" is the API too. */
-export const ROUTE_SOURCES = ["special", "interface", "nat64", "CLI", "DHCP", "adjacency", "default-route"] as const;
+export const ROUTE_SOURCES = [
+  "special",
+  "interface",
+  "nat64",
+  "svs",
+  "CLI",
+  "DHCP",
+  "adjacency",
+  "default-route",
+] as const;
 export type RouteSource = (typeof ROUTE_SOURCES)[number];
 
 export function pathTo(hop: Hop | Recursion): Path {
