@@ -5,6 +5,13 @@ import { statSync } from "node:fs";
 const modifiedMs = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 if (modifiedMs("node_modules/.package-lock.json") < modifiedMs("package-lock.json")) {
-  const install = spawnSync("npm", ["ci", "--include=dev", "--no-audit", "--no-fund"], { stdio: ["ignore", 2, 2] });
+  // The mark keeps `prepare`, which builds the npm package, from running as well.
+  const options = { stdio: ["ignore", 2, 2], env: { ...process.env, VPP_INSTALLS_TOOLS: "1" } };
+  // `npm install --global` of a git URL passes its flags on to here.
+  const install = spawnSync(
+    "npm",
+    ["ci", "--include=dev", "--global=false", "--dry-run=false", "--no-audit", "--no-fund"],
+    options,
+  );
   process.exit(install.status ?? 1);
 }

@@ -6,7 +6,6 @@ import { MESSAGES } from "./messages.ts";
 
 export { Refusal } from "../api/client.ts";
 export { RETVALS } from "../api/errors.ts";
-export { StatsReader } from "../api/stats/reader.ts";
 
 export type VppClient = Client<typeof MESSAGES>;
 

@@ -1,4 +1,6 @@
 import { cpuSection, placeThreads, threadName } from "../graph/placement.ts";
+import { PATIENCE_SECONDS } from "../graph/signals.ts";
+import { graphTables } from "../graph/tables.ts";
 import { nodesOf, type Router, type ThreadHost } from "../runtime/router.ts";
 import { arenaSource } from "../system/arena.ts";
 import { allowedCores, setAffinity, threadIds } from "../system/cpu.ts";
@@ -9,7 +11,7 @@ const THREAD_ENTRY = new URL("./graph-thread.ts", Bun.pathToFileURL(Bun.main)).h
 
 export interface WorkerOptions {
   readonly clockOrigin: number;
-  /** A graph thread has died. The router must not stay up without it. */
+  /** A graph thread has died, or hangs. The router must not stay up without it. */
   onDeath(reason: string): void;
 }
 
@@ -44,6 +46,7 @@ export class WorkerHost implements ThreadHost {
       (core, i) => core === cores[0] || (i >= (cpu.skipCores ?? 0) && !cores.includes(core)),
     );
     for (const id of threadIds()) if (!this.ids.includes(id)) setAffinity(id, spare);
+    this.watch(router);
     router.graph.serve().catch((error) => router.reportFault(error));
   }
 
@@ -56,7 +59,23 @@ export class WorkerHost implements ThreadHost {
   }
 
   async stopped(): Promise<void> {
-    await Promise.all(this.ends);
+    if (!this.router?.graph.signals.isAbandoned) await Promise.all(this.ends);
+  }
+
+  /** It counts its own looks rather than the time, so that a process which was suspended is not taken for hung. */
+  private watch(router: Router): void {
+    const { signals } = router.graph;
+    const rows = router.graph.rows(graphTables);
+    const seen = this.ids.map(() => ({ passes: -1, looks: 0 }));
+    const timer = setInterval(() => {
+      for (const [thread, last] of seen.entries()) {
+        const [passes] = rows[thread].passes;
+        last.looks = signals.isInPass(thread) && passes === last.passes ? last.looks + 1 : 0;
+        last.passes = passes;
+        if (last.looks === PATIENCE_SECONDS) this.options.onDeath(signals.abandon(thread).message);
+      }
+    }, 1000);
+    router.onStop(() => clearInterval(timer));
   }
 
   private logOnce(node: string, reason: string): void {
@@ -71,12 +90,14 @@ export class WorkerHost implements ThreadHost {
     const ended = Promise.withResolvers<void>();
     const fail = (reason: string): void => {
       ended.resolve();
+      this.router?.graph.signals.leave(index);
       const message = `${threadName(index)} failed: ${reason}`;
       if (index in this.ids) this.options.onDeath(message);
       else ready.reject(new Error(message));
     };
     const worker = new Worker(THREAD_ENTRY);
     worker.onerror = ({ message }): void => fail(message);
+    worker.addEventListener("close", () => this.router?.graph.signals.isStopping || fail("it has ended"));
     worker.onmessage = ({ data: report }: MessageEvent<WorkerReport>): void => {
       if (report.kind === "failed") fail(report.reason);
       else if (report.kind === "stopped") ended.resolve();

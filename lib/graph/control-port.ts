@@ -9,7 +9,7 @@ import type { ControlNode, Indices, Reasons } from "./node.ts";
 import type { NodeRegistry } from "./registry.ts";
 
 export interface Injection {
-  /** The name of the node that gets the packet, on thread 0. */
+  /** The name of the node that gets the packet: on the thread of the packet that is being handled, or else on 0. */
   readonly node: string;
   readonly bytes: Uint8Array;
   readonly meta: Partial<Pick<MetaValues, "rxInterface" | "txInterface" | "fib">>;
@@ -30,6 +30,7 @@ export class ControlPort {
   private readonly parts: ControlParts;
   private readonly errors: Indices<NonNullable<typeof dropNode.errors>>;
   private readonly handlers = new Map<number, (buffer: number) => number>();
+  private thread = 0;
   private readonly batch = new Int32Array(CONTROL_QUEUE_PACKETS);
 
   constructor(parts: ControlParts) {
@@ -68,11 +69,13 @@ export class ControlPort {
   /** Handles what has arrived, and returns whether there was anything. */
   drain(): boolean {
     let total = 0;
-    for (const ring of this.parts.handoff.inbound) {
+    for (const [thread, ring] of this.parts.handoff.inbound.entries()) {
       const count = ring.take(this.batch);
+      this.thread = thread;
       for (let i = 0; i < count; i++) this.handle(this.batch[i]);
       total += count;
     }
+    this.thread = 0;
     this.parts.handoff.flush();
     return total > 0;
   }
@@ -94,7 +97,7 @@ export class ControlPort {
   }
 
   private sendOrFree(buffer: number, node: number, error: number): boolean {
-    if (this.parts.handoff.send(0, buffer, node)) return true;
+    if (this.parts.handoff.send(this.thread, buffer, node)) return true;
     this.parts.errorCounters[error]++;
     this.parts.allocator.free(buffer);
     return false;

@@ -149,7 +149,8 @@ export class Graph {
 
   /** Handles the packets that wait for the control plane. Commands call it first, and so see their effects. */
   catchUp(): void {
-    if (this.control.drain()) this.options.makePass(0);
+    if (!this.control.drain()) return;
+    for (let thread = 0; thread < this.threadCount; thread++) this.options.makePass(thread);
   }
 
   /** Handles packets for the control plane as they come, until the router stops. */

@@ -23,7 +23,7 @@ const OUTSIDE = 0;
 const IN_PASS = 1;
 const ASLEEP = 2;
 
-const PATIENCE_MS = 10_000;
+export const PATIENCE_SECONDS = 10;
 
 export class ThreadStalled extends Error {}
 
@@ -33,6 +33,8 @@ export function signalBytes(threads: number): number {
 
 export class Signals {
   readonly pollers: readonly Poller[];
+  /** A thread hangs and the router is on its way out, so nothing waits for the threads any more. */
+  isAbandoned = false;
   private readonly base: number;
 
   constructor(offset: number, pollers: readonly PollerDescriptors[]) {
@@ -128,6 +130,15 @@ export class Signals {
     await Atomics.waitAsync(words, this.wordOf(this.pollers.length, DOORBELL), 0).value;
   }
 
+  isInPass(thread: number): boolean {
+    return Atomics.load(words, this.wordOf(thread, STATE)) === IN_PASS;
+  }
+
+  abandon(thread: number): ThreadStalled {
+    this.isAbandoned = true;
+    return new ThreadStalled(`graph thread ${thread} has not answered for ${PATIENCE_SECONDS} seconds`);
+  }
+
   requestStop(): void {
     Atomics.store(words, this.base + STOP, 1);
     for (const poller of this.pollers) poller.wake();
@@ -136,9 +147,12 @@ export class Signals {
 
   private waitWhile(thread: number, word: number, value: number): void {
     const at = this.wordOf(thread, word);
-    while (Atomics.load(words, at) === value) {
-      if (Atomics.wait(words, at, value, PATIENCE_MS) === "timed-out" && Atomics.load(words, at) === value) {
-        throw new ThreadStalled(`graph thread ${thread} has not answered for ${PATIENCE_MS / 1000} seconds`);
+    while (Atomics.load(words, at) === value && !this.isAbandoned) {
+      if (
+        Atomics.wait(words, at, value, PATIENCE_SECONDS * 1000) === "timed-out" &&
+        Atomics.load(words, at) === value
+      ) {
+        throw this.abandon(thread);
       }
     }
   }

@@ -127,7 +127,7 @@ test("INI sections nest, in each of the usual spellings", () => {
     '[plugins plugin "ping_plugin.so"] ; remark\ndisable = true',
     "[plugins]\nplugin[] = ping_plugin.so { disable }",
   ]) {
-    expect(read(text).get(pluginsSection).get("ping_plugin.so").isEnabled).toBe(false);
+    expect(read(text).get(pluginsSection).switches.get("ping_plugin.so").isEnabled).toBe(false);
   }
   expect(read("[logging.class a/b]\nlevel = debug").get(loggingSection).classes.get("a/b")).toEqual({ level: "debug" });
 });

@@ -60,7 +60,7 @@ test("the TypeScript example of docs/api.md runs", async () => {
   const router = await startRouter();
   const [, example] = /```ts\n(import.*?)```/s.exec(readFileSync(join(ROOT, "docs/api.md"), "utf8"));
   const file = join(router.folder, "example.ts");
-  writeFileSync(file, example.replace("./lib", `${ROOT}/lib`).replace("/run/vpp", router.folder));
+  writeFileSync(file, example.replace("vpp/client", `${ROOT}/lib/app/client.ts`).replace("/run/vpp", router.folder));
   expect(await runProgram([process.execPath, file])).toMatchObject({
     status: 0,
     stdout: "local0\nloop0\nloop0 is up\n",

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { chmodSync, chownSync, copyFileSync, readFileSync, writeFileSync } from "node:fs";
+import { chmodSync, chownSync, copyFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { BINARY, eventually, runBinary, runProgram, scratchFolder, startRouter } from "../support/binary.ts";
 import { testNeeding } from "../support/requirements.ts";
@@ -185,4 +185,16 @@ test("a plugin makes packets from scratch, on a graph thread and in the control 
     return graph.control.inject({ node: "ip4-input", bytes, meta: { rxInterface: 0 } }) && "answered"; }); }`;
   const router = await withPlugins({ "maker.ts": source("maker", members, before) });
   await shows(router, "show errors", / 3 +ip4-input +ip4 length < 20 bytes[\s\S]* 3 +asked +answered/);
+});
+
+test.each([
+  ["hangs", "for (;;);", "graph thread 0 has not answered for 10 seconds"],
+  ["ends", "process.exit(0);", "vpp_main failed: it has ended"],
+])("when a graph thread %s, the router says so and exits with a failure", async (_, fault, reason) => {
+  const members = `nodes: [vpp.defineInputNode({ name: "bad", create: (thread) => () => { if (thread.now < 1) return 1; ${fault} } })]`;
+  const folder = scratchFolder({ "bad.ts": source("bad", members) });
+  const { status, stderr } = await runBinary([`unix { nosyslog runtime-dir ${folder} } plugins { path ${folder} }`]);
+  expect(stderr).toContain(`${reason}; the router stops`);
+  expect(status).toBe(1);
+  expect(readdirSync(folder)).toEqual(["bad.ts"]);
 });

@@ -121,7 +121,9 @@ testNeeding("root", "setpriv")("only the owner and the group of gid may open the
 testNeeding("setpriv")("the demo needs no root, no checkout and no terminal", async () => {
   const { stdout, stderr, status } = await unprivileged({})("demo");
   expect([stderr, status]).toEqual(["", 0]);
-  expect(stdout).toMatch(/^pg0 .* rx packets +([1-9]\d*)\n[\s\S]*^pg1 .* tx packets +\1$/m);
+  const [, received, sent] = /^pg0 .* rx packets +([1-9]\d*)\n[\s\S]*^pg1 .* tx packets +(\d+)$/m.exec(stdout);
+  // The router's own multicast reports may add to them.
+  expect(sent - received).toBeWithin(0, 3);
   expect(stdout).toMatch(/^Packet 1\n[\s\S]*: ip4-rewrite$/m);
   expect(stdout).toMatch(/^ip4-lookup +active +[1-9]/m);
 });
@@ -141,7 +143,7 @@ testNeeding("setpriv")("vpp check names every fault of every file, without root 
 });
 
 test("every example in conf/ passes vpp check", async () => {
-  const { stdout, status } = await runBinary(["check", ...readdirSync("conf").map((name) => `conf/${name}`)]);
+  const { stdout, status } = await runBinary(["check", ...new Bun.Glob("conf/*.*").scanSync()]);
   expect([stdout, status]).toEqual([expect.stringContaining("conf/startup.ini: ok"), 0]);
 });
 

@@ -2,7 +2,8 @@
 import { once } from "node:events";
 import { connect as connectSocket } from "node:net";
 import { join } from "node:path";
-import { connect, StatsReader } from "../../lib/app/client.ts";
+import { StatsReader } from "../../lib/api/stats/reader.ts";
+import { connect } from "../../lib/app/client.ts";
 import { ApiServer } from "../../lib/features/api/index.ts";
 import { afterThisTest, eventually, scratchFolder } from "./binary.ts";
 import { testRouter } from "./router.ts";

@@ -7,6 +7,7 @@ const PACKAGES = {
   curl: "curl",
   dig: "bind9-dnsutils",
   dnsmasq: "dnsmasq-base",
+  "dpkg-deb": "dpkg",
   ethtool: "ethtool",
   fish: "fish",
   ip: "iproute2",
