@@ -22,7 +22,7 @@ export interface CliHooks {
 }
 
 const MAX_SCRIPT_DEPTH = 32;
-const COMMANDS_PER_PROGRESS = 16;
+const PROGRESS_STEP = 0.01;
 /** A mistyped command names no declaration, and `define` may hold anything. So the words are looked at too. */
 const KEYWORD_OF_SECRET = /(^|[\s_-])(key|psk|secret|passw(or)?d)s?\s+\S/i;
 
@@ -96,7 +96,7 @@ export class Cli {
 
   private async runAll(session: Session, text: string, file: string | undefined): Promise<void> {
     const place = (line: number): string | undefined => file && `${file}:${line}`;
-    let count = 0;
+    let nextProgress = 0;
     try {
       for (const { text: command, line, fraction } of commandsOf(text, place)) {
         try {
@@ -111,7 +111,10 @@ export class Cli {
           session.fail(locate(error, place(line)));
         }
         if (session.isEnded) return;
-        if (file && count++ % COMMANDS_PER_PROGRESS === 0) session.terminal.progress?.(file, fraction);
+        if (file && fraction >= nextProgress) {
+          session.terminal.progress?.(file, fraction);
+          nextProgress = fraction + PROGRESS_STEP;
+        }
         await session.breathe();
       }
     } catch (error) {

@@ -13,7 +13,7 @@ export class UserError extends Error {
 
   /** Says where the fault is, in front of what it is. */
   at(place: string): this {
-    this.message = `${place}: ${this.message}`;
+    this.message = `${oneLine(place)}: ${this.message}`;
     return this;
   }
 

@@ -71,7 +71,7 @@ export function formatPrefix(prefix: IpPrefix): string {
 }
 
 export function bigEndianBytes(value: bigint, count: number): Uint8Array {
-  return Uint8Array.fromHex(value.toString(16).padStart(count * 2, "0"));
+  return Buffer.from(value.toString(16).padStart(count * 2, "0"), "hex");
 }
 
 export function addressBytes({ family, value }: IpAddress): Uint8Array {

@@ -17,7 +17,7 @@ export function formatMac(mac: Mac): string {
 }
 
 export function macBytes(mac: Mac): Uint8Array {
-  return Uint8Array.fromHex(mac.toString(16).padStart(12, "0"));
+  return Uint8Array.from({ length: 6 }, (_, i) => (mac / 256 ** (5 - i)) % 256);
 }
 
 export function readMac(view: DataView, at: number): Mac {

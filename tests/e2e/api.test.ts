@@ -35,7 +35,7 @@ test("vpp api prints replies as JSON, and fails when the router refuses", async 
 
 test("vpp api --watch prints the events that its request asked for", async () => {
   const router = await startRouter("loop create\nset int state loop0 up\nset int ip address loop0 192.0.2.1/24");
-  const request = JSON.stringify({ address: "192.0.2.1", repeat: 2, interval: 0.01 });
+  const request = JSON.stringify({ address: "192.0.2.1", repeat: 2, interval: 1 });
   const argv = [
     BINARY,
     "api",

@@ -25,7 +25,9 @@ testNeeding("dpkg-deb")("the Debian package has a working router, and yields to 
 
 test("the manual page names every command", async () => {
   const page = readFileSync("packaging/vpp.1", "utf8");
-  const commands = [...(await runBinary(["--help"])).stdout.matchAll(/^ {2}(vpp(?: [a-z][\w-]*)+)/gm)].map(([, c]) => c);
+  const commands = [...(await runBinary(["--help"])).stdout.matchAll(/^ {2}(vpp(?: [a-z][\w-]*)+)/gm)].map(
+    ([, c]) => c,
+  );
   expect(commands.length).toBeGreaterThan(6);
   expect(commands.filter((command) => !page.includes(command))).toEqual([]);
 });

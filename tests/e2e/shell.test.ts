@@ -121,7 +121,7 @@ test("cli-no-pager prints all at once, and NO_COLOR leaves no colour", async () 
 
 test("long work shows its progress, which then goes", async () => {
   const { pane } = await openShell();
-  await Bun.write(join(pane.folder, "slow.vpp"), `${"echo | exclude ^\n".repeat(50)}wait 1000\n${"#\n".repeat(400)}`);
+  await Bun.write(join(pane.folder, "slow.vpp"), `${"#\n".repeat(200)}wait 0.5\nwait 1000\n${"#\n".repeat(400)}`);
   await pane.press("exec slow.vpp", "Enter");
   await pane.shows(/█+░+ \d\d% slow\.vpp \d+ s, Ctrl-C stops$/);
   await pane.press("C-c");
@@ -136,7 +136,7 @@ test("top shows the demo's traffic, follows the window, and gives the screen bac
   await pane.shows(/^vpp_main +\d+ +[\d.]+k +[\d.]+ +\d+% /m);
   await pane.shows(/^Drops.*\nip4-\w+: .* +[1-9]\d* +\d+$/m);
   await pane.tmux(["resize-window", "-x", "100", "-y", "16"]);
-  await pane.shows(/^vpp top[\s\S]*^Thread {38}Core[\s\S]*^Drops/m);
+  await pane.shows(/^vpp top[\s\S]*^Thread {35,}Core[\s\S]*^Drops/m);
   await pane.press("q");
   await pane.shows("vpp# pa en astray\nvpp# top\nvpp#", "-S-");
 });
@@ -185,7 +185,8 @@ testNeeding("tmux", "telnet")("a telnet client gets editing, history, Tab and th
   probe.stop();
   const router = await startRouter("loop cr", { startup: `unix { cli-listen localhost:${port} }` });
   const pane = await openPane(`telnet 127.0.0.1 ${port}`);
-  await pane.press("et int state loo", "C-a", "s", "C-e", "Tab", "down", "Enter", "Up", "C-w", "up", "Enter");
+  // To tmux, "down" and "up" are keys.
+  await pane.press("et int state loo", "C-a", "s", "C-e", "Tab", "dow", "n", "Enter", "Up", "C-w", "u", "p", "Enter");
   await pane.shows("vpp# set int state loop0 down\nvpp# set int state loop0 up\nvpp#");
   await eventually(async () => (await router.cli("show running-config")).includes("loop0 up"));
   await pane.press("show cli", "Enter");

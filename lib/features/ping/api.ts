@@ -18,7 +18,14 @@ export function servePingMessages(router: Router, pinger: Pinger): void {
         throw new UserError(`the interval must be from 0 to ${MAX_INTERVAL_SECONDS} seconds`);
       }
       pinger.requireRoom();
-      const options = { target, repeat, intervalSeconds, dataBytes: DEFAULT_DATA_BYTES, burst: 1 };
+      const options = {
+        target,
+        repeat,
+        intervalSeconds,
+        dataBytes: DEFAULT_DATA_BYTES,
+        burst: 1,
+        lastWaitSeconds: 0.2,
+      };
       report(pinger.ping(options, caller.signal), caller).catch((error) => router.reportFault(error));
     },
   });

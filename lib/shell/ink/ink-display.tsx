@@ -61,8 +61,7 @@ export class InkDisplay implements Display {
       const before = view.prompt + view.text.slice(0, view.cursor);
       const rows = breakRows(`${before} `, this.drawnColumns).slice(2 - size.rows);
       const added = rows.reduce((sum, row) => sum + Math.ceil(widthOf(row) / size.columns) - 1, 0);
-      this.unmount();
-      process.stdout.write(`${added > 0 ? `\x1b[${added}A` : ""}\r${ERASE_BELOW}`);
+      if (added > 0) process.stdout.write(`\x1b[${added}A\r${ERASE_BELOW}`);
     }
     this.show(view);
   }
