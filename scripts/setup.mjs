@@ -7,11 +7,6 @@ const modifiedMs = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs 
 if (modifiedMs("node_modules/.package-lock.json") < modifiedMs("package-lock.json")) {
   // The mark keeps `prepare`, which builds the npm package, from running as well.
   const options = { stdio: ["ignore", 2, 2], env: { ...process.env, VPP_INSTALLS_TOOLS: "1" } };
-  // `npm install --global` of a git URL passes its flags on to here.
-  const install = spawnSync(
-    "npm",
-    ["ci", "--include=dev", "--global=false", "--dry-run=false", "--no-audit", "--no-fund"],
-    options,
-  );
+  const install = spawnSync("npm", ["ci", "--include=dev", "--dry-run=false", "--no-audit", "--no-fund"], options);
   process.exit(install.status ?? 1);
 }
