@@ -7,6 +7,7 @@ import { RecordTable } from "./records";
 export class Context {
   frame: usize;
   flows: usize;
+  buckets: usize;
   stack: usize;
   policies: usize;
   compiled: usize;
@@ -36,8 +37,7 @@ export class Policy {
 @unmanaged
 export class Flow {
   policy: Policy;
-  flags: u8;
-  verdict: u8;
+  flags: u32;
   rule: usize;
   session: usize;
 }

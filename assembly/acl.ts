@@ -2,7 +2,7 @@
 import { Context, Flow, Policy, PROTOCOL, SESSION_KEY, TCP, TCP_FLAGS } from "./acl-flow";
 import { firstMatch, NO_RULE } from "./acl-rules";
 import { Packet, setTarget, wordAt } from "./frame";
-import { bucketOfHash, findRecord, follow, KEY_OFFSET, mix, RecordTable } from "./records";
+import { bucketOfKey, fetchFirstRecords, findRecord, follow, KEY_OFFSET, RecordTable } from "./records";
 
 @unmanaged
 class Settings {
@@ -24,18 +24,12 @@ class Session {
   isEnded: u8;
 }
 
-/** A compiled ACL starts with the roots of its four trees. */
-@unmanaged
-class Compiled {
-  roots: v128;
-  hits: u32;
-  hitRowBytes: u32;
-}
-
 @unmanaged
 class Rule {
   action: u32;
-  number: u32;
+  identity: u32;
+  hits: i32;
+  hitRowBytes: u32;
 }
 
 const DENY: u32 = 0;
@@ -45,8 +39,8 @@ const BY_SESSION: u32 = 3;
 
 const HAS_NO_SESSION: u32 = 1;
 const LATER_FRAGMENT: u32 = 2;
-const STOP_BEFORE: u32 = 4;
-const STOP_AFTER: u32 = 8;
+const IS_UNUSUAL: u32 = 4;
+const MALFORMED: u32 = 8;
 
 const SYN: u32 = 2;
 const ACK: u32 = 16;
@@ -69,33 +63,70 @@ export function sessionTicksLeft(session: Session, settings: Settings, now: i32)
   return timeout - (now - session.lastSeen);
 }
 
-function bucketOf4(table: RecordTable, flow: usize): usize {
-  return bucketOfHash(table, mix(mix(table.seed, load<u64>(flow, SESSION_KEY)), load<u64>(flow, SESSION_KEY + 8)));
+function hasKey(record: usize, flow: usize, isIp6: bool): bool {
+  let differences: v128 = v128.xor(v128.load(record, KEY_OFFSET), v128.load(flow, SESSION_KEY));
+  for (let at: usize = 16; isIp6 && at < 48; at += 16) {
+    differences = v128.or(differences, v128.xor(v128.load(record + at, KEY_OFFSET), v128.load(flow + at, SESSION_KEY)));
+  }
+  return !v128.any_true(differences);
 }
 
-function findSession(table: RecordTable, flow: usize, isIp6: bool): usize {
-  if (isIp6) return findRecord(table, flow + SESSION_KEY);
-  const key: v128 = v128.load(flow, SESSION_KEY);
-  let record: usize = follow(bucketOf4(table, flow));
-  while (record !== 0 && v128.any_true(v128.xor(v128.load(record, KEY_OFFSET), key))) record = follow(record);
-  return record;
-}
-
-/** Notes each flow's record in the session table. In a loop of its own, the cache misses of many packets overlap. */
-export function findSessions(context: Context, count: u32): void {
+/** Notes each flow's record in the session table. Returns whether some flow has none. */
+function findSessions(context: Context, count: u32): bool {
   const table: RecordTable = context.sessions;
+  const list: usize = context.buckets;
+  const flowBytes: u32 = context.flowBytes;
+  let any: usize = 0;
+  for (let i: u32 = 0, at: usize = context.flows; i < count; i++, at += flowBytes) {
+    const flow: Flow = changetype<Flow>(at);
+    let bucket: usize = 0;
+    if (flow.policy.hasSessions) if (!(flow.flags & HAS_NO_SESSION)) bucket = bucketOfKey(table, at + SESSION_KEY);
+    store<u32>(list + (i << 2), bucket);
+    flow.session = 0;
+    any |= bucket;
+  }
+  if (any === 0) return true;
+  fetchFirstRecords(list, count);
+  const isIp6: bool = context.isIp6 !== 0;
+  let hasMiss: bool = false;
+  for (let i: u32 = 0, at: usize = context.flows; i < count; i++, at += flowBytes) {
+    let record: usize = wordAt(list, i);
+    while (record !== 0 && !hasKey(record, at, isIp6)) record = follow(record);
+    changetype<Flow>(at).session = record;
+    if (record === 0) hasMiss = true;
+  }
+  return hasMiss;
+}
+
+/** The address of the first rule of the flow's policy that matches it, or zero. */
+function findRule(flow: Flow, compiled: usize, stack: usize, isIp6: bool): usize {
+  const policy: Policy = flow.policy;
+  const tree: u32 = u32(isIp6) + (flow.flags & LATER_FRAGMENT);
+  for (let i: u32 = 0; i < policy.count; i++) {
+    const base: usize = wordAt(compiled, load<u16>(changetype<usize>(policy) + (i << 1), POLICY_ACLS));
+    const found: u32 = firstMatch(base, wordAt(base, tree), changetype<usize>(flow), stack, isIp6);
+    if (found !== NO_RULE) return base + found;
+  }
+  return 0;
+}
+
+/** Notes each flow's record in the session table, or else its rule. It changes and counts nothing. */
+export function matchFlows(context: Context, count: u32): void {
+  if (!findSessions(context, count)) return;
+  const compiled: usize = context.compiled;
+  const stack: usize = context.stack;
   const flowBytes: u32 = context.flowBytes;
   const isIp6: bool = context.isIp6 !== 0;
   for (let at: usize = context.flows, end: usize = at + count * flowBytes; at < end; at += flowBytes) {
     const flow: Flow = changetype<Flow>(at);
-    flow.session = flow.policy.hasSessions && !(flow.flags & HAS_NO_SESSION) ? findSession(table, at, isIp6) : 0;
+    if ((flow.session | (flow.flags & MALFORMED)) === 0) flow.rule = findRule(flow, compiled, stack, isIp6);
   }
 }
 
 /** Whether the packet belongs to the session. A SYN on the ports of a closed connection is a new one. */
 function belongs(session: Session, flow: usize, settings: Settings, now: i32): bool {
-  if (sessionTicksLeft(session, settings, now) <= 0) return false;
-  return (load<u8>(flow, TCP_FLAGS) & (SYN | ACK)) !== SYN || !isClosing(session);
+  if ((load<u8>(flow, TCP_FLAGS) & (SYN | ACK)) === SYN) if (isClosing(session)) return false;
+  return sessionTicksLeft(session, settings, now) > 0;
 }
 
 /** Stores only what has changed, so that the threads of a busy session can share its cache line. */
@@ -107,74 +138,73 @@ function refresh(session: Session, flow: usize, isOutput: u32, now: i32): void {
   if (flags & ~load<u8>(seenAt)) atomic.or<u8>(seenAt, flags);
 }
 
-/** Notes the rule that decides, counts a hit on it, and returns its action. */
-function applyRules(context: Context, flow: Flow, packet: Packet, isIp6: bool): u32 {
-  const policy: Policy = flow.policy;
-  const tree: u32 = u32(isIp6) + (flow.flags & LATER_FRAGMENT);
-  for (let i: u32 = 0; i < policy.count; i++) {
-    const base: usize = wordAt(context.compiled, load<u16>(changetype<usize>(policy) + (i << 1), POLICY_ACLS));
-    const found: u32 = firstMatch(base, wordAt(base, tree), changetype<usize>(flow), context.stack, isIp6);
-    if (found === NO_RULE) continue;
-    const rule: Rule = changetype<Rule>(base + found);
-    const acl: Compiled = changetype<Compiled>(base);
-    const hits: usize = base + acl.hits + context.row * acl.hitRowBytes + (rule.number << 4);
-    if (changetype<Settings>(context.settings).countsHits) {
-      store<f64>(hits, load<f64>(hits) + 1);
-      store<f64>(hits, load<f64>(hits, 8) + f64(i32(packet.length)), 8);
-    }
-    flow.rule = base + found;
-    return rule.action;
-  }
-  flow.rule = 0;
-  return policy.count === 0 ? PERMIT : DENY;
+function isStale(session: Session, flow: Flow, settings: Settings, isOutput: u32): bool {
+  if (!settings.isReclassifying) return false;
+  return u32(session.isFromOutput) === isOutput && session.epoch !== flow.policy.epoch;
+}
+
+function actionOf(flow: Flow): u32 {
+  if (flow.rule !== 0) return changetype<Rule>(flow.rule).action;
+  return flow.policy.count === 0 ? PERMIT : DENY;
+}
+
+function countHit(context: Context, rule: usize, packet: Packet): void {
+  if (rule === 0 || !changetype<Settings>(context.settings).countsHits) return;
+  const hits: usize = rule + changetype<Rule>(rule).hits + context.row * changetype<Rule>(rule).hitRowBytes;
+  store<f64>(hits, load<f64>(hits) + 1);
+  store<f64>(hits, load<f64>(hits, 8) + f64(i32(packet.length)), 8);
 }
 
 /**
- * Passes or drops packets from `from` on. Returns the position of the first that changes a session or asks to stop,
- * with its verdict noted unless it has STOP_BEFORE. `hasOpened` says that `findSessions` may have missed some.
+ * Passes or drops the packets from `from` on, and returns the position of the first that needs `judgeFlow`.
+ * `hasOpened` says that a session was opened after `matchFlows`, which a packet that would be denied may belong to.
  */
-export function judgeFlows(context: Context, from: u32, count: u32, hasOpened: u32): u32 {
+export function passPlainFlows(context: Context, from: u32, count: u32, hasOpened: u32): u32 {
   const frame: usize = context.frame;
   const settings: Settings = changetype<Settings>(context.settings);
-  const flowBytes: u32 = context.flowBytes;
-  const isIp6: bool = context.isIp6 !== 0;
-  let permits: u32 = 0;
-  let sessionHits: u32 = 0;
   let i: u32 = from;
-  for (let at: usize = context.flows + from * flowBytes; i < count; i++, at += flowBytes) {
+  for (let at: usize = context.flows + from * context.flowBytes; i < count; i++, at += context.flowBytes) {
     const flow: Flow = changetype<Flow>(at);
     const packet: Packet = Packet.at(frame, i);
-    if (flow.flags & STOP_BEFORE) break;
-    let record: usize = flow.session;
-    if (hasOpened && record === 0 && !(flow.flags & HAS_NO_SESSION)) record = findSession(context.sessions, at, isIp6);
-    const session: Session = changetype<Session>(record);
-    if (record !== 0 && !belongs(session, at, settings, context.now)) record = 0;
-    const isStale: bool =
-      record !== 0 &&
-      settings.isReclassifying !== 0 &&
-      u32(session.isFromOutput) === context.isOutput &&
-      session.epoch !== flow.policy.epoch;
-    let verdict: u32 = BY_SESSION;
-    if (record === 0 || isStale) {
-      verdict = applyRules(context, flow, packet, isIp6);
-      permits += u32(verdict !== DENY);
+    if (flow.flags & IS_UNUSUAL) break;
+    if (flow.session !== 0) {
+      const session: Session = changetype<Session>(flow.session);
+      if (!belongs(session, at, settings, context.now)) break;
+      if (isStale(session, flow, settings, context.isOutput)) break;
+      refresh(session, at, context.isOutput, context.now);
+      context.sessionHits++;
     } else {
-      if (!context.isRehearsal) refresh(session, at, context.isOutput, context.now);
-      sessionHits++;
+      const action: u32 = actionOf(flow);
+      if (action !== PERMIT) if (action === REFLECT || hasOpened) break;
+      countHit(context, flow.rule, packet);
+      if (action === DENY) {
+        packet.error = context.denyError;
+        setTarget(frame, i, context.dropNode);
+        continue;
+      }
+      context.permits++;
     }
-    if (verdict === REFLECT || isStale || flow.flags & STOP_AFTER) {
-      flow.verdict = u8(verdict);
-      flow.session = record;
-      break;
-    }
-    if (verdict === DENY) {
-      packet.error = context.denyError;
-      setTarget(frame, i, context.dropNode);
-    } else {
-      setTarget(frame, i, load<u16>(context.chains + (packet.arcCursor++ << 1)));
-    }
+    setTarget(frame, i, load<u16>(context.chains + (packet.arcCursor++ << 1)));
   }
-  context.permits += permits;
-  context.sessionHits += sessionHits;
   return i;
+}
+
+/** Returns the verdict on any packet. Unless that is BY_SESSION, the flow then has its rule, and its stale session. */
+export function judgeFlow(context: Context, position: u32): u32 {
+  const at: usize = context.flows + position * context.flowBytes;
+  const flow: Flow = changetype<Flow>(at);
+  const settings: Settings = changetype<Settings>(context.settings);
+  const hasRule: bool = flow.session === 0;
+  const record: usize = flow.flags & HAS_NO_SESSION ? 0 : findRecord(context.sessions, at + SESSION_KEY);
+  const session: Session = changetype<Session>(record);
+  flow.session = record !== 0 && belongs(session, at, settings, context.now) ? record : 0;
+  if (flow.session !== 0 && !isStale(session, flow, settings, context.isOutput)) {
+    if (!context.isRehearsal) refresh(session, at, context.isOutput, context.now);
+    context.sessionHits++;
+    return BY_SESSION;
+  }
+  if (!hasRule) flow.rule = findRule(flow, context.compiled, context.stack, context.isIp6 !== 0);
+  countHit(context, flow.rule, Packet.at(context.frame, position));
+  context.permits += u32(actionOf(flow) !== DENY);
+  return actionOf(flow);
 }

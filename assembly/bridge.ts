@@ -1,7 +1,7 @@
-// Each of these handles frames from position `from` on, and returns the position of the first that needs the full
+// The last two handle frames from position `from` on, and returns the position of the first that needs the full
 // rules. lib/features/l2/tables.ts has the layouts.
 import { Packet, TRACED, wordAt } from "./frame";
-import { bucketOfHash, follow, KEY_OFFSET, mix, RecordTable } from "./records";
+import { bucketOfHash, fetchFirstRecords, follow, KEY_OFFSET, mix, RecordTable } from "./records";
 
 @unmanaged
 class MacEntry {
@@ -24,6 +24,23 @@ function find(table: RecordTable, key: u64): usize {
   let record: usize = follow(bucketOfHash(table, mix(table.seed, key)));
   while (record !== 0 && load<u64>(record, KEY_OFFSET) !== key) record = follow(record);
   return record;
+}
+
+/** Brings the entries for the address at `macOffset` of each frame into the cache. `list` is working space. */
+export function fetchEntries(
+  frame: usize,
+  count: u32,
+  ports: usize,
+  table: RecordTable,
+  macOffset: u32,
+  list: usize,
+): void {
+  for (let i: u32 = 0; i < count; i++) {
+    const packet: Packet = Packet.at(frame, i);
+    const key: u64 = keyOf(packet.start + macOffset, wordAt(ports, packet.rxInterface));
+    store<u32>(list + (i << 2), bucketOfHash(table, mix(table.seed, key)));
+  }
+  fetchFirstRecords(list, count);
 }
 
 /** Notes the time for senders that are known on the port that they came from. */

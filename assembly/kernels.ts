@@ -1,8 +1,8 @@
 // AssemblyScript, compiled to WebAssembly SIMD. Every address is an offset into the arena.
 
-export { findSessions, judgeFlows, sessionTicksLeft } from "./acl";
+export { judgeFlow, matchFlows, passPlainFlows, sessionTicksLeft } from "./acl";
 export { readPlainFlows } from "./acl-flow";
-export { forwardKnown, refreshKnown } from "./bridge";
+export { fetchEntries, forwardKnown, refreshKnown } from "./bridge";
 export { copyBytes, sumBytes } from "./bytes";
 export { passUntagged, takePlainEthernet } from "./ethernet";
 export { allEqual, allWithin, fillTargets, sumPlainOutput } from "./frame";

@@ -24,14 +24,17 @@ export function bucketOfHash(table: RecordTable, hash: u64): usize {
 }
 
 export function bucketOfKey(table: RecordTable, key: usize): usize {
-  let hash: u64 = table.seed;
-  for (let at: u32 = 0; at < table.keyBytes; at += 8) hash = mix(hash, load<u64>(key + at));
+  let hash: u64 = mix(table.seed, load<u64>(key));
+  for (let at: u32 = 8; at < table.keyBytes; at += 8) hash = mix(hash, load<u64>(key + at));
   return bucketOfHash(table, hash);
 }
 
-/** The address of the record that a bucket or a record links to, or zero. */
+/**
+ * The address of the record that a bucket or a record links to, or zero. What is read from the record depends on this
+ * load, and so comes after it. An atomic one would be compiled to a locked instruction.
+ */
 export function follow(link: usize): usize {
-  return atomic.load<u32>(link) << 2;
+  return load<u32>(link) << 2;
 }
 
 /** Returns the record's address, or zero. */
@@ -42,4 +45,16 @@ export function findRecord(table: RecordTable, key: usize): usize {
     if (at === table.keyBytes) return record;
   }
   return 0;
+}
+
+/**
+ * Replaces each of `count` addresses of buckets by that of its first record, and brings the record into the cache.
+ * In loops this short, many misses overlap. A zero stays one. The list needs room for one more word.
+ */
+export function fetchFirstRecords(list: usize, count: u32): void {
+  const end: usize = list + (count << 2);
+  let touched: u32 = 0;
+  for (let at: usize = list; at < end; at += 4) store<u32>(at, follow(load<u32>(at)));
+  for (let at: usize = list; at < end; at += 4) touched |= load<u32>(load<u32>(at), KEY_OFFSET);
+  store<u32>(end, touched);
 }

@@ -87,7 +87,7 @@ export class Acls {
     if (index >= MAX_ACLS) throw new UserError(`no room for more ACLs: the limit is ${MAX_ACLS}`);
     const acl = { index, ...this.prepare(index, rules, tag) };
     this.byIndex.set(index, acl);
-    this.columns.compiled[index] = acl.compiled.block.offset;
+    this.columns.compiled[index] = acl.compiled.offset;
     this.revision++;
     return acl;
   }
@@ -98,7 +98,7 @@ export class Acls {
     Object.assign(acl, this.prepare(acl.index, rules, tag));
     const policies = DIRECTIONS.flatMap((way) => this.usersOf(acl, way).map((user) => this.policyOf(user, way)));
     this.graph.barrier(() => {
-      this.columns.compiled[acl.index] = acl.compiled.block.offset;
+      this.columns.compiled[acl.index] = acl.compiled.offset;
       for (const policy of policies) policy[Policy.epoch]++;
     });
     freeBlock(old.block);

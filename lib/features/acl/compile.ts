@@ -5,15 +5,19 @@ import { addressBits, bigEndianBytes, FAMILIES, type Family, hostMask, type IpPr
 import { viewOf } from "../../wire/bytes.ts";
 import { IP } from "../../wire/ip.ts";
 import { TCP } from "../../wire/protocols.ts";
-import { Compiled, FLOW_BYTES, Flow, RULE_WORDS, RuleRecord } from "./layout.ts";
+import { FLOW_BYTES, Flow, RULE_WORDS, RuleRecord } from "./layout.ts";
 import { ACTIONS, ALL_PORTS, type Range, type Rule } from "./rule.ts";
 import { type Box, TreeWriter } from "./tree.ts";
 
 const LINE_WORDS = 16;
 const VECTOR_BYTES = 16;
+const HIT_BYTES = 16;
 
 export interface CompiledAcl {
+  /** The hit counters, and then the trees. */
   readonly block: ArenaBlock;
+  /** Where the trees begin, with the links to their roots: for IPv4 and IPv6, and then for their later fragments. */
+  readonly offset: number;
   /** For each graph thread: the packets and the bytes of each rule. */
   readonly hits: readonly Float64Array[];
   readonly usedBytes: number;
@@ -90,53 +94,57 @@ function positionsOf(family: Family): number[] {
   return [...addresses, ...bytesFrom(Flow.sourcePort, Flow.tcpFlags + 1 - Flow.sourcePort)];
 }
 
-function padToLine(image: number[]): void {
-  while (image.length % LINE_WORDS !== 0) image.push(0);
-}
+/** The trees of one ACL, with the records of their rules. Links are offsets in bytes from its start. */
+class Image {
+  readonly words = new Array<number>(LINE_WORDS).fill(0);
+  readonly hitRowBytes: number;
+  /** The counters lie in front of the image. */
+  readonly hitBytes: number;
+  private readonly acl: number;
+  private readonly rules: readonly Rule[];
 
-/** Appends the records of a family's rules and then their tree, and returns the link to its root. */
-function appendTree(
-  image: number[],
-  acl: number,
-  rules: readonly Rule[],
-  family: Family,
-  isForFragments: boolean,
-): number {
-  const positions = positionsOf(family);
-  // Of rules that match the same packets only the first can decide, and no tree could tell them apart.
-  const boxes = new Map<string, Box>();
-  padToLine(image);
-  for (const [number, rule] of rules.entries()) {
-    if (rule.source.family !== family) continue;
-    const pattern = new Pattern(rule, isForFragments);
-    const record = pattern.record(family);
-    const identity = record.join();
-    if (boxes.has(identity)) continue;
-    boxes.set(identity, pattern.box(4 * image.length, positions));
-    record[RuleRecord.action] = ACTIONS.indexOf(rule.action);
-    record[RuleRecord.number] = number;
-    record[RuleRecord.acl] = acl;
-    for (const word of record) image.push(word);
+  constructor(acl: number, rules: readonly Rule[], hitRows: number) {
+    this.acl = acl;
+    this.rules = rules;
+    this.hitRowBytes = roundUp(HIT_BYTES * rules.length, 4 * LINE_WORDS);
+    this.hitBytes = hitRows * this.hitRowBytes;
+    const roots = [false, true].flatMap((isForFragments) =>
+      FAMILIES.map((family) => this.appendTree(family, isForFragments)),
+    );
+    this.words.splice(0, roots.length, ...roots);
   }
-  return new TreeWriter(image, positions).write([...boxes.values()]);
+
+  private appendTree(family: Family, isForFragments: boolean): number {
+    const { words } = this;
+    const positions = positionsOf(family);
+    // Of rules that match the same packets only the first can decide, and no tree could tell them apart.
+    const boxes = new Map<string, Box>();
+    while (words.length % LINE_WORDS !== 0) words.push(0);
+    for (const [number, rule] of this.rules.entries()) {
+      if (rule.source.family !== family) continue;
+      const pattern = new Pattern(rule, isForFragments);
+      const record = pattern.record(family);
+      const key = record.join();
+      if (boxes.has(key)) continue;
+      boxes.set(key, pattern.box(4 * words.length, positions));
+      record[RuleRecord.action] = ACTIONS.indexOf(rule.action);
+      record[RuleRecord.identity] = (this.acl << 16) | number;
+      record[RuleRecord.hits] = HIT_BYTES * number - this.hitBytes - 4 * words.length;
+      record[RuleRecord.hitRowBytes] = this.hitRowBytes;
+      for (const word of record) words.push(word);
+    }
+    return new TreeWriter(words, positions).write([...boxes.values()]);
+  }
 }
 
 export function compile(acl: number, rules: readonly Rule[], threadCount: number): CompiledAcl {
-  const image = new Array<number>(Compiled.words).fill(0);
-  const roots = [false, true].flatMap((isForFragments) =>
-    FAMILIES.map((family) => appendTree(image, acl, rules, family, isForFragments)),
-  );
-  padToLine(image);
-  const hitsAt = 4 * image.length;
-  const rowBytes = roundUp(16 * rules.length, 4 * LINE_WORDS);
-  image.splice(Compiled.roots, roots.length, ...roots);
-  image[Compiled.hits] = hitsAt;
-  image[Compiled.hitRowBytes] = rowBytes;
   // Rehearsals count in one more row, which nothing reads.
-  const usedBytes = hitsAt + (threadCount + 1) * rowBytes;
+  const image = new Image(acl, rules, threadCount + 1);
+  const usedBytes = image.hitBytes + 4 * image.words.length;
   const block = allocateBlock(usedBytes);
-  words.set(image, block.offset >> 2);
+  const offset = block.offset + image.hitBytes;
+  words.set(image.words, offset >> 2);
   const rowOf = (thread: number): Float64Array =>
-    new Float64Array(arena, block.offset + hitsAt + thread * rowBytes, 2 * rules.length);
-  return { block, usedBytes, hits: Array.from({ length: threadCount }, (_, thread) => rowOf(thread)) };
+    new Float64Array(arena, block.offset + thread * image.hitRowBytes, 2 * rules.length);
+  return { block, offset, usedBytes, hits: Array.from({ length: threadCount }, (_, thread) => rowOf(thread)) };
 }

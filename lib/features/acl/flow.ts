@@ -49,15 +49,15 @@ export class FlowReader {
   read(flow: number, start: number, end: number, interfaceIndex: number): number {
     const { ip, headers, places } = this;
     if (!inspect(view, start, end, ip.family, headers))
-      return layout.MALFORMED | layout.STOP_BEFORE | layout.HAS_NO_SESSION;
+      return layout.MALFORMED | layout.IS_UNUSUAL | layout.HAS_NO_SESSION;
     bytes.fill(0, flow + Flow.fields, flow + Flow.sessionKey + SessionKey.near6);
     copyBytes(flow + places.source, start + ip.source, 2 * ip.addressBytes);
     copyBytes(flow + places.sourceKey, start + ip.source, ip.addressBytes);
     copyBytes(flow + places.destinationKey, start + ip.destination, ip.addressBytes);
     bytes[flow + Flow.protocol] = bytes[flow + Flow.sessionKey + SessionKey.protocol] = headers.protocol;
     view.setUint16(flow + Flow.sessionKey + SessionKey.interface, interfaceIndex, true);
-    if (headers.isLaterFragment) return layout.LATER_FRAGMENT | layout.STOP_BEFORE | layout.HAS_NO_SESSION;
-    const flags = headers.isFragment ? layout.FIRST_FRAGMENT | layout.STOP_AFTER : 0;
+    if (headers.isLaterFragment) return layout.LATER_FRAGMENT | layout.IS_UNUSUAL | layout.HAS_NO_SESSION;
+    const flags = headers.isFragment ? layout.FIRST_FRAGMENT | layout.IS_UNUSUAL : 0;
     if (isIcmp(headers.protocol)) return flags | this.readIcmp(flow);
     if (hasPorts(headers.protocol)) this.readPorts(flow);
     return flags;

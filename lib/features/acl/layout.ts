@@ -41,7 +41,6 @@ export function ticksOf(seconds: number): number {
 export const Flow = {
   policy: 0,
   flags: 4,
-  verdict: 5,
   /** These two are arena offsets, or zero. */
   rule: 8,
   session: 12,
@@ -63,13 +62,12 @@ export const FLOW_BYTES: Readonly<Record<Family, number>> = { 4: 48, 6: 112 };
 // A flow's flags.
 export const HAS_NO_SESSION = 1;
 export const LATER_FRAGMENT = 2;
-/** The kernel leaves the packet to TypeScript, before or after it has judged it. */
-export const STOP_BEFORE = 4;
-export const STOP_AFTER = 8;
-export const MALFORMED = 16;
-export const FIRST_FRAGMENT = 32;
+/** It is traced, a fragment or malformed, so TypeScript has a part in its verdict. */
+export const IS_UNUSUAL = 4;
+export const MALFORMED = 8;
+export const FIRST_FRAGMENT = 16;
 /** It may belong to a session, but not open one. */
-export const IS_ANSWER = 64;
+export const IS_ANSWER = 32;
 
 /** The same for both directions, in bytes. "Near" is the host on the interface's side: the source of its input. */
 export const SessionKey = {
@@ -99,21 +97,14 @@ export const Session = {
   key: 4 * KEY,
 } as const;
 
-/** The start of a compiled ACL. Its links are offsets in bytes from there. */
-export const Compiled = {
-  /** For IPv4 and IPv6, and then for their later fragments. */
-  roots: 0,
-  /** Packets and bytes for each rule, in a row for each thread. */
-  hits: 4,
-  hitRowBytes: 5,
-  words: 16,
-} as const;
-
 /** A rule. `mask`, `lowest` and `span` are vectors like a flow's fields. Each IPv6 address is a mask and a value. */
 export const RuleRecord = {
   action: 0,
-  number: 1,
-  acl: 2,
+  /** The ACL's index, and in the lower half the rule's number. */
+  identity: 1,
+  /** The bytes from the record to its packet and byte counters on thread 0, and from there to the next thread's. */
+  hits: 2,
+  hitRowBytes: 3,
   mask: 4,
   lowest: 8,
   span: 12,
@@ -126,6 +117,7 @@ export const RULE_WORDS: Readonly<Record<Family, number>> = { 4: 16, 6: 32 };
 export const CONTEXT_FIELDS = [
   "frame",
   "flows",
+  "buckets",
   "stack",
   "policies",
   "compiled",

@@ -25,8 +25,10 @@ const [NOW, SESSION_HITS, PERMITS] = (["now", "sessionHits", "permits"] as const
 );
 
 const readPlainFlows = kernel<(context: number, from: number, count: number) => number>("readPlainFlows");
-const findSessions = kernel<(context: number, count: number) => void>("findSessions");
-const judgeFlows = kernel<(context: number, from: number, count: number, hasOpened: number) => number>("judgeFlows");
+const matchFlows = kernel<(context: number, count: number) => void>("matchFlows");
+const passPlainFlows =
+  kernel<(context: number, from: number, count: number, hasOpened: number) => number>("passPlainFlows");
+const judgeFlow = kernel<(context: number, position: number) => number>("judgeFlow");
 
 const ERRORS = {
   deny: "ACL deny packets",
@@ -79,6 +81,7 @@ function contextOf(thread: GraphThread, place: Place, denyError: number): layout
   return {
     frame: thread.frame.offset,
     flows: scratchOf(columns.flows, thread),
+    buckets: scratchOf(columns.buckets, thread),
     stack: scratchOf(columns.stack, thread),
     policies: columns.policies.byteOffset + 4 * layout.Policy.words * slotOf(0, place.direction),
     compiled: columns.compiled.byteOffset,
@@ -97,7 +100,7 @@ function contextOf(thread: GraphThread, place: Place, denyError: number): layout
   };
 }
 
-/** The kernels judge every packet. This reads the unusual ones for them, and does what changes state. */
+/** The kernels match every packet. This reads the unusual ones for them, and does what changes state. */
 function createFilter(thread: GraphThread, place: Place, errors: Indices<typeof ERRORS>): (count: number) => void {
   const { frame, isRehearsal } = thread;
   const columns = thread.attach(aclTables);
@@ -118,7 +121,7 @@ function createFilter(thread: GraphThread, place: Place, errors: Indices<typeof 
     const flow = flows + position * flowBytes;
     const flags = reader.read(flow, starts[buffer], endOf(buffer), ports[buffer]);
     words[(flow + Flow.policy) >> 2] = policies + 8 * layout.Policy.words * ports[buffer];
-    bytes[flow + Flow.flags] = flags | (meta.flags[buffer] & TRACED ? layout.STOP_AFTER : 0);
+    words[(flow + Flow.flags) >> 2] = flags | (meta.flags[buffer] & TRACED ? layout.IS_UNUSUAL : 0);
     fragmentIds[position] = reader.headers.fragmentId;
   }
 
@@ -129,18 +132,7 @@ function createFilter(thread: GraphThread, place: Place, errors: Indices<typeof 
     else frame.drop(position, error);
     if (!(meta.flags[buffer] & TRACED)) return;
     meta.argument0[buffer] = verdict;
-    meta.argument1[buffer] =
-      rule === 0 ? NO_RULE : (words[rule + RuleRecord.acl] << 16) | words[rule + RuleRecord.number];
-  }
-
-  /** For a packet that the kernel has not judged. Returns false if it is to after all. */
-  function decideEarly(position: number, flow: number, now: number): boolean {
-    const isMalformed = (bytes[flow + Flow.flags] & layout.MALFORMED) !== 0;
-    const verdict = isMalformed ? DENY : fragments.recall(flow, fragmentIds[position], now);
-    if (verdict === UNKNOWN) bytes[flow + Flow.flags] &= ~layout.STOP_BEFORE;
-    else if (isMalformed) decide(position, MALFORMED, 0, errors.malformed);
-    else decide(position, AS_FIRST_FRAGMENT, 0, verdict === DENY ? errors.deny : undefined);
-    return verdict !== UNKNOWN;
+    meta.argument1[buffer] = rule === 0 ? NO_RULE : words[rule + RuleRecord.identity];
   }
 
   /** Returns false if the packet needs a session and there is no room for one. */
@@ -155,8 +147,8 @@ function createFilter(thread: GraphThread, place: Place, errors: Indices<typeof 
     return true;
   }
 
-  function carryOut(position: number, flow: number, now: number): void {
-    const verdict = bytes[flow + Flow.verdict];
+  function judgeByPolicy(position: number, flow: number, now: number): void {
+    const verdict = judgeFlow(context, position);
     const rule = verdict === layout.BY_SESSION ? 0 : words[(flow + Flow.rule) >> 2] >> 2;
     const hasRoom = verdict === layout.BY_SESSION || isRehearsal || updateSession(flow, verdict, now);
     if (hasRoom) decide(position, verdict, rule, verdict === DENY ? errors.deny : undefined);
@@ -166,18 +158,24 @@ function createFilter(thread: GraphThread, place: Place, errors: Indices<typeof 
     }
   }
 
+  function judge(position: number, now: number): void {
+    const flow = flows + position * flowBytes;
+    const flags = bytes[flow + Flow.flags];
+    const earlier = flags & layout.LATER_FRAGMENT ? fragments.recall(flow, fragmentIds[position], now) : UNKNOWN;
+    if (flags & layout.MALFORMED) decide(position, MALFORMED, 0, errors.malformed);
+    else if (earlier === UNKNOWN) judgeByPolicy(position, flow, now);
+    else decide(position, AS_FIRST_FRAGMENT, 0, earlier === DENY ? errors.deny : undefined);
+  }
+
   return (count) => {
     const now = layout.ticksOf(thread.now);
     template[NOW] = now;
     words.set(template, context >> 2);
     opened = 0;
     for (let i = readPlainFlows(context, 0, count); i < count; i = readPlainFlows(context, i + 1, count)) read(i);
-    findSessions(context, count);
-    for (let i = judgeFlows(context, 0, count, 0); i < count; i = judgeFlows(context, i, count, opened)) {
-      const flow = flows + i * flowBytes;
-      if (!(bytes[flow + Flow.flags] & layout.STOP_BEFORE)) carryOut(i++, flow, now);
-      else if (decideEarly(i, flow, now)) i++;
-    }
+    matchFlows(context, count);
+    for (let i = passPlainFlows(context, 0, count, 0); i < count; i = passPlainFlows(context, i + 1, count, opened))
+      judge(i, now);
     frame.count(errors.checked, count);
     frame.count(errors.newSession, opened);
     frame.count(errors.existingSession, words[(context >> 2) + SESSION_HITS]);

@@ -71,7 +71,7 @@ export function etherTypeKey(slot: number, type: number): number {
 
 export const aclTables = defineTables("acl", (sizing) => ({
   policies: column(Int32Array, 2 * MAX_INTERFACES * Policy.words, { inArena: true }),
-  /** By an ACL's index: where it lies in the arena. */
+  /** By an ACL's index: the arena offset of its roots. */
   compiled: column(Int32Array, MAX_ACLS, { inArena: true }),
   settings: column(Int32Array, 16, { inArena: true }),
   etherTypes: column(Int32Array, hashWords(ETHER_TYPES)),
@@ -84,6 +84,7 @@ export const aclTables = defineTables("acl", (sizing) => ({
   fragments: column(Int32Array, FRAGMENT_SLOTS * FRAGMENT_WORDS),
 
   context: scratch(32, sizing),
+  buckets: scratch(FRAME_SIZE + 16, sizing),
   stack: scratch(2 * MAX_DEPTH, sizing),
   flows: scratch((FRAME_SIZE * FLOW_BYTES[6]) / 4, sizing),
 }));

@@ -7,7 +7,9 @@ import { interfaceTables } from "../../net/interface/tables.ts";
 import { bytes, kernel, view, words } from "../../system/arena.ts";
 import { NO_RECORD, RecordTable } from "../../tables/records.ts";
 import { hex } from "../../text/format.ts";
+import { DESTINATION } from "../../wire/ethernet.ts";
 import { describeFrame } from "./describe.ts";
+import { createFetcher } from "./fetch.ts";
 import * as l2 from "./tables.ts";
 
 const { bridgeOf, groupOf, IS_BVI } = l2;
@@ -51,6 +53,7 @@ export const forwardNode = defineNode({
     const { ports, macs, keys, unknownUnicastPort } = thread.attach(l2.l2Tables);
     const table = new RecordTable(macs);
     const key = scratchOf(keys, thread);
+    const fetch = createFetcher(thread, DESTINATION);
 
     function sendTo(buffer: number, to: number): number {
       const from = meta.rxInterface[buffer];
@@ -86,6 +89,7 @@ export const forwardNode = defineNode({
     const skipKnown = (from: number, count: number): number =>
       forwardKnown(frame.offset, from, count, ports.byteOffset, table.offset);
     return (count) => {
+      fetch(count);
       for (let i = skipKnown(0, count); i < count; i = skipKnown(i + 1, count))
         frame.targets[i] = forward(frame.buffers[i]);
     };

@@ -5,6 +5,7 @@ import { bytes, kernel, words } from "../../system/arena.ts";
 import { NO_RECORD, RecordTable } from "../../tables/records.ts";
 import { SOURCE } from "../../wire/ethernet.ts";
 import { describeFrame } from "./describe.ts";
+import { createFetcher } from "./fetch.ts";
 import { bridgeOf, FILTER, KIND, LAST_SEEN, LEARNED, l2Tables, macKey, PORT, STATIC } from "./tables.ts";
 
 const refreshKnown =
@@ -31,6 +32,7 @@ export const learnNode = defineNode({
     const { ports, macs, keys, learnLimit, learnedCount, hasNews } = thread.attach(l2Tables);
     const table = new RecordTable(macs);
     const key = scratchOf(keys, thread);
+    const fetch = createFetcher(thread, SOURCE);
 
     function hasRoom(bridge: number): boolean {
       return learnedCount[bridge] < learnLimit[bridge] && learnedCount[0] < learnLimit[0];
@@ -79,6 +81,7 @@ export const learnNode = defineNode({
     const skipKnown = (from: number, count: number): number =>
       refreshKnown(frame.offset, from, count, ports.byteOffset, table.offset, thread.now | 0);
     return (count) => {
+      fetch(count);
       for (let i = skipKnown(0, count); i < count; i = skipKnown(i + 1, count)) learn(i);
     };
   },

@@ -1,6 +1,6 @@
 /** What the data plane knows of ports, bridges and addresses. assembly/bridge.ts reads `ports` and `macs` too. */
 import { defineSection } from "../../config/section.ts";
-import { MAX_INTERFACES } from "../../graph/limits.ts";
+import { FRAME_SIZE, MAX_INTERFACES } from "../../graph/limits.ts";
 import { scratch } from "../../graph/scratch.ts";
 import { type ColumnsOf, column, defineTables } from "../../graph/shared.ts";
 import { view, words } from "../../system/arena.ts";
@@ -103,6 +103,7 @@ export const l2Tables = defineTables("l2", (sizing) => ({
   /** Set when an address is learned or moves. */
   hasNews: column(Int32Array, 1),
   keys: scratch(16, sizing),
+  buckets: scratch(FRAME_SIZE + 16, sizing),
 }));
 
 export type L2Columns = ColumnsOf<typeof l2Tables>;
