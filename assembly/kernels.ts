@@ -8,4 +8,5 @@ export { passUntagged, takePlainEthernet } from "./ethernet";
 export { allEqual, allWithin, fillTargets, sumPlainOutput } from "./frame";
 export { takePlainIp4, takePlainIp6 } from "./ip-input";
 export { rewritePlainIp4, rewritePlainIp6 } from "./ip-rewrite";
+export { translatePlainIp4, translatePlainIp6 } from "./nat64";
 export { bucketOfKey, findRecord } from "./records";

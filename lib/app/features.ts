@@ -9,6 +9,7 @@ import { classifyFeature } from "../features/classify/index.ts";
 import { eventLogFeature } from "../features/event-log/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
 import { l2Feature } from "../features/l2/index.ts";
+import { nat64Feature } from "../features/nat64/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
 import { svsFeature } from "../features/svs/index.ts";
@@ -38,6 +39,7 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   advertisementFeature,
   reassemblyFeature,
   pingFeature,
+  nat64Feature,
   loopbackDriver,
   tapDriver,
   ...packetDrivers,

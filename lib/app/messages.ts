@@ -10,6 +10,7 @@ import { systemMessages } from "../features/api/messages.ts";
 import { captureMessages } from "../features/capture/messages.ts";
 import { classifyMessages } from "../features/classify/messages.ts";
 import { l2Messages, macEventMessages, patchMessages } from "../features/l2/messages.ts";
+import { nat64Messages } from "../features/nat64/messages.ts";
 import { pingMessages } from "../features/ping/messages.ts";
 import { svsMessages } from "../features/svs/messages.ts";
 import { advertisementMessages } from "../net/advertisement/messages.ts";
@@ -43,5 +44,6 @@ export const MESSAGES = {
   ...macEventMessages,
   ...patchMessages,
   ...pingMessages,
+  ...nat64Messages,
   ...captureMessages,
 };

@@ -58,7 +58,7 @@ export class InterfaceStatistics implements Source {
     return { ...this.byInterface(name, rows), kind: "simple" };
   }
 
-  private byInterface(name: string, rows: Counter["rows"]): Omit<Counter, "kind"> {
+  byInterface(name: string, rows: Counter["rows"]): Omit<Counter, "kind"> {
     const labels: Counter["labels"] = (index) => {
       const owner = this.interfaces.at(index);
       return owner && { interface: owner.name };
