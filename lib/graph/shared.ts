@@ -1,6 +1,6 @@
 /** Tables in shared memory: declared once, allocated by the control plane, and attached by every thread. */
 import type { Config } from "../config/config.ts";
-import { type ArenaBlock, allocateBlock, arena, freeBlock } from "../system/arena.ts";
+import { type ArenaBlock, allocateBlock, arena, freeBlock, regionOf } from "../system/arena.ts";
 import { bufferOf, preferHugePages, type Region, reserve, roundUp, unmap } from "../system/memory.ts";
 
 type ArrayType = Uint8ArrayConstructor | Uint16ArrayConstructor | Int32ArrayConstructor | Float64ArrayConstructor;
@@ -113,8 +113,9 @@ export class SharedMemory {
   private place({ type, length, perThread, hugeFrom, inArena }: Column, { threads }: Sizing): Placement {
     const byteLength = roundUp(length * type.BYTES_PER_ELEMENT, CACHE_LINE_BYTES);
     if (inArena) {
-      const { offset } = this.blocks[this.blocks.push(allocateBlock(byteLength)) - 1];
-      return { type: type.name as Placement["type"], length, address: offset, strideBytes: 0, inArena };
+      const block = this.blocks[this.blocks.push(allocateBlock(byteLength)) - 1];
+      if (hugeFrom !== undefined) preferHugePages(regionOf(block), hugeFrom * type.BYTES_PER_ELEMENT);
+      return { type: type.name as Placement["type"], length, address: block.offset, strideBytes: 0, inArena };
     }
     const copies = perThread ? threads + 1 : 1;
     const region = reserve(byteLength * copies + PAGE_BYTES);

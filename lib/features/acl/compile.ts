@@ -1,8 +1,7 @@
 /** Turns a list of rules into the block of the arena that the kernels match packets against. */
 import { type ArenaBlock, allocateBlock, arena, words } from "../../system/arena.ts";
 import { roundUp } from "../../system/memory.ts";
-import { addressBits, bigEndianBytes, FAMILIES, type Family, hostMask, type IpPrefix } from "../../wire/address.ts";
-import { viewOf } from "../../wire/bytes.ts";
+import { FAMILIES, type Family, type IpPrefix, storeAddressWords } from "../../wire/address.ts";
 import { IP } from "../../wire/ip.ts";
 import { TCP } from "../../wire/protocols.ts";
 import { FLOW_BYTES, Flow, RULE_WORDS, RuleRecord } from "./layout.ts";
@@ -10,7 +9,7 @@ import { ACTIONS, ALL_PORTS, type Range, type Rule } from "./rule.ts";
 import { type Box, TreeWriter } from "./tree.ts";
 
 const LINE_WORDS = 16;
-const VECTOR_BYTES = 16;
+const VECTOR_WORDS = 4;
 const HIT_BYTES = 16;
 
 export interface CompiledAcl {
@@ -23,67 +22,78 @@ export interface CompiledAcl {
   readonly usedBytes: number;
 }
 
-/** A rule in the shape of a flow: the bits that count, and the lowest and highest values under them. */
+/** A rule in the shape of a flow: the bits that count, their lowest values, and how far above those a port may be. */
 class Pattern {
-  readonly mask = new Uint8Array(FLOW_BYTES[6]);
-  readonly lowest = new Uint8Array(FLOW_BYTES[6]);
-  readonly highest = new Uint8Array(FLOW_BYTES[6]);
+  private readonly mask = new DataView(new ArrayBuffer(FLOW_BYTES[6]));
+  private readonly lowest = new DataView(new ArrayBuffer(FLOW_BYTES[6]));
+  private readonly span = new DataView(new ArrayBuffer(FLOW_BYTES[6]));
+  private readonly address = new Int32Array(4);
+  private readonly family: Family;
+  /** A later fragment has neither ports nor flags, so it matches whatever a rule says of them. */
+  private readonly isForFragments: boolean;
 
-  /** A later fragment has neither ports nor flags, so it matches whatever the rule says of them. */
-  constructor(rule: Rule, isForFragments: boolean) {
-    const { family } = rule.source;
-    const hasPorts = rule.protocol !== 0 && !isForFragments;
-    this.setPrefix(Flow[`source${family}`], rule.source);
-    this.setPrefix(Flow[`destination${family}`], rule.destination);
+  constructor(family: Family, isForFragments: boolean) {
+    this.family = family;
+    this.isForFragments = isForFragments;
+  }
+
+  set(rule: Rule): void {
+    const hasPorts = rule.protocol !== 0 && !this.isForFragments;
+    this.setPrefix(Flow[`source${this.family}`], rule.source);
+    this.setPrefix(Flow[`destination${this.family}`], rule.destination);
     this.setPorts(Flow.sourcePort, hasPorts ? rule.sourcePorts : ALL_PORTS);
     this.setPorts(Flow.destinationPort, hasPorts ? rule.destinationPorts : ALL_PORTS);
-    if (rule.protocol !== 0) this.setByte(Flow.protocol, rule.protocol, 0xff);
-    if (rule.protocol === TCP && hasPorts) this.setByte(Flow.tcpFlags, rule.tcpFlags, rule.tcpFlagsMask);
+    this.setByte(Flow.protocol, rule.protocol, rule.protocol === 0 ? 0 : 0xff);
+    this.setByte(Flow.tcpFlags, rule.tcpFlags, hasPorts && rule.protocol === TCP ? rule.tcpFlagsMask : 0);
   }
 
   box(offset: number, positions: readonly number[]): Box {
-    const lowest = Uint8Array.from(positions, (at) => this.lowest[at]);
-    const highest = Uint8Array.from(positions, (at) => this.highest[at] | ~this.mask[at]);
+    const lowest = positions.map((at) => this.lowest.getUint8(at));
+    const highest = positions.map((at, byte) => lowest[byte] | (this.mask.getUint8(at) ^ 0xff));
     for (const at of [Flow.sourcePort, Flow.destinationPort]) {
-      if (this.lowest[at + 1] === this.highest[at + 1]) continue;
-      // The range passes from one high byte to the next, so the low byte may be any.
-      lowest[positions.indexOf(at)] = 0;
-      highest[positions.indexOf(at)] = 0xff;
+      const low = positions.indexOf(at);
+      const last = this.lowest.getUint16(at, true) + this.span.getUint16(at, true);
+      highest[low + 1] = last >> 8;
+      // In a range that passes from one high byte to the next, the low byte may be any.
+      if (lowest[low + 1] === last >> 8) highest[low] = last & 0xff;
+      else [lowest[low], highest[low]] = [0, 0xff];
     }
     return { offset, lowest, highest };
   }
 
-  record(family: Family): Int32Array {
-    const record = new Int32Array(RULE_WORDS[family]);
-    const put = (word: number, from: Uint8Array, at: number): void =>
-      new Uint8Array(record.buffer).set(from.subarray(at, at + VECTOR_BYTES), 4 * word);
-    put(RuleRecord.mask, this.mask, Flow.fields);
-    put(RuleRecord.lowest, this.lowest, Flow.fields);
-    const [lowest, highest] = [this.lowest, this.highest].map(({ buffer }) => new Uint16Array(buffer, Flow.fields, 8));
-    new Uint16Array(record.buffer, 4 * RuleRecord.span).set(highest.map((value, lane) => value - lowest[lane]));
-    for (const address of family === 6 ? (["source6", "destination6"] as const) : []) {
+  /** With zeros in the words before its vectors. */
+  record(): number[] {
+    const record = new Array<number>(RULE_WORDS[this.family]).fill(0);
+    const put = (word: number, from: DataView, at: number): void => {
+      for (let i = 0; i < VECTOR_WORDS; i++) record[word + i] = from.getInt32(at + 4 * i, true);
+    };
+    for (const vector of ["mask", "lowest", "span"] as const) put(RuleRecord[vector], this[vector], Flow.fields);
+    for (const address of this.family === 6 ? (["source6", "destination6"] as const) : []) {
       put(RuleRecord[address], this.mask, Flow[address]);
-      put(RuleRecord[address] + 4, this.lowest, Flow[address]);
+      put(RuleRecord[address] + VECTOR_WORDS, this.lowest, Flow[address]);
     }
     return record;
   }
 
   private setByte(at: number, value: number, mask: number): void {
-    this.mask[at] = mask;
-    this.lowest[at] = this.highest[at] = value & mask;
+    this.mask.setUint8(at, mask);
+    this.lowest.setUint8(at, value & mask);
   }
 
-  private setPrefix(at: number, { family, value, length }: IpPrefix): void {
-    const [values, hostBits] = [value, hostMask(family, length)].map((each) =>
-      bigEndianBytes(each, addressBits(family) / 8),
-    );
-    for (const [i, byte] of values.entries()) this.setByte(at + i, byte, ~hostBits[i]);
+  private setPrefix(at: number, prefix: IpPrefix): void {
+    storeAddressWords(prefix, this.address, 0);
+    for (let i = 0; i < IP[this.family].addressBytes / 4; i++) {
+      const bits = Math.min(32, prefix.length - 32 * i);
+      const mask = bits > 0 ? -1 << (32 - bits) : 0;
+      this.mask.setInt32(at + 4 * i, mask);
+      this.lowest.setInt32(at + 4 * i, this.address[i] & mask);
+    }
   }
 
   private setPorts(at: number, [first, last]: Range): void {
-    this.mask.fill(0xff, at, at + 2);
-    viewOf(this.lowest).setUint16(at, first, true);
-    viewOf(this.highest).setUint16(at, last, true);
+    this.mask.setUint16(at, 0xffff);
+    this.lowest.setUint16(at, first, true);
+    this.span.setUint16(at, last - first, true);
   }
 }
 
@@ -117,13 +127,14 @@ class Image {
   private appendTree(family: Family, isForFragments: boolean): number {
     const { words } = this;
     const positions = positionsOf(family);
+    const pattern = new Pattern(family, isForFragments);
     // Of rules that match the same packets only the first can decide, and no tree could tell them apart.
     const boxes = new Map<string, Box>();
     while (words.length % LINE_WORDS !== 0) words.push(0);
     for (const [number, rule] of this.rules.entries()) {
       if (rule.source.family !== family) continue;
-      const pattern = new Pattern(rule, isForFragments);
-      const record = pattern.record(family);
+      pattern.set(rule);
+      const record = pattern.record();
       const key = record.join();
       if (boxes.has(key)) continue;
       boxes.set(key, pattern.box(4 * words.length, positions));

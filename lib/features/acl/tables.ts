@@ -69,6 +69,9 @@ export function etherTypeKey(slot: number, type: number): number {
   return (slot << 16) | type;
 }
 
+/** Lookups jump about in it. The header keeps a small page, so that a table which is not used costs no more. */
+const SESSION_MEMORY = { inArena: true, hugeFrom: 1024 };
+
 export const aclTables = defineTables("acl", (sizing) => ({
   policies: column(Int32Array, 2 * MAX_INTERFACES * Policy.words, { inArena: true }),
   /** By an ACL's index: the arena offset of its roots. */
@@ -76,8 +79,8 @@ export const aclTables = defineTables("acl", (sizing) => ({
   settings: column(Int32Array, 16, { inArena: true }),
   etherTypes: column(Int32Array, hashWords(ETHER_TYPES)),
 
-  sessions4: column(Int32Array, recordTableWords(sessionShape(4, sizing)), { inArena: true }),
-  sessions6: column(Int32Array, recordTableWords(sessionShape(6, sizing)), { inArena: true }),
+  sessions4: column(Int32Array, recordTableWords(sessionShape(4, sizing)), SESSION_MEMORY),
+  sessions6: column(Int32Array, recordTableWords(sessionShape(6, sizing)), SESSION_MEMORY),
   // By interface. They change under a lock of either family, and so with atomics.
   sessionCount: column(Int32Array, MAX_INTERFACES),
   epochChanges: column(Int32Array, MAX_INTERFACES),

@@ -20,8 +20,8 @@ const IS_RULE = 1;
 export interface Box {
   /** Where its record lies. Earlier rules lie first. */
   readonly offset: number;
-  readonly lowest: Uint8Array;
-  readonly highest: Uint8Array;
+  readonly lowest: readonly number[];
+  readonly highest: readonly number[];
 }
 
 interface Window {
@@ -70,8 +70,8 @@ class Cut {
       taken++;
     }
     let [held, links, squares] = [0, 0, 0];
-    for (const step of steps) {
-      held += step;
+    for (let segment = 0; segment < steps.length; segment++) {
+      held += steps[segment];
       links += held;
       squares += held * held;
     }
@@ -132,10 +132,9 @@ export class TreeWriter {
       this.positions[byte],
       ((size - 1) << 16) | shift,
     ];
-    return this.append(
-      header,
-      Array.from(cut.segmentOf.subarray(0, size), (segment) => links[segment]),
-    );
+    const link = this.append(header, []);
+    for (let child = 0; child < size; child++) this.words.push(links[cut.segmentOf[child]]);
+    return link;
   }
 
   private bestCut(boxes: readonly Box[], budget: number): Cut | undefined {

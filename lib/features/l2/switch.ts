@@ -25,6 +25,10 @@ function rewriteWords(pops: number, pushed: readonly VlanTag[]): number[] {
   return [pops, pushed.length, ...pushed.map(({ type, id }) => (type << 16) | id)];
 }
 
+function describePort({ bridge, group, role }: BridgePort): string {
+  return `bridge bd-id ${bridge.id} idx ${bridge.index} shg ${group}${role === "bvi" ? " bvi" : ""}`;
+}
+
 export class Switch {
   readonly macs: MacTable;
   /** For the bridges that are created from now on. */
@@ -233,14 +237,16 @@ export class Switch {
     const { switchNode, bridgeNode } = this.graph.attach(ethernetTables);
     const { index } = target;
     const port = this.ports.get(target);
+    const peer = this.peers.get(target);
     const isBvi = port?.role === "bvi";
     const steps = port ? withSteps(port.steps & port.bridge.settings.steps, isBvi ? l2.LEARN : 0, false) : 0;
     const flags = steps | (isBvi ? l2.IS_BVI : 0) | (this.publishRewrite(target) ? l2.REWRITES_TAGS : 0);
-    const node = port || this.peers.has(target) ? this.graph.nodes.named(inputNode.name).index : 0;
+    const node = port || peer ? this.graph.nodes.named(inputNode.name).index : 0;
     columns.ports[index] = l2.portWord(port?.bridge.index ?? 0, port?.group ?? 0, flags);
-    columns.peer[index] = this.peers.get(target)?.index ?? 0;
+    columns.peer[index] = peer?.index ?? 0;
     switchNode[index] = isBvi ? 0 : node;
     bridgeNode[index] = isBvi ? node : 0;
+    target.switching = port ? describePort(port) : peer && `xconnect ${peer.name}`;
   }
 
   /** Output undoes what input does. Returns whether that is anything. */

@@ -58,6 +58,8 @@ export class Interface {
   isDeleted = false;
   /** Free text that means something only to whoever set it. */
   userTag = "";
+  /** How it switches frames, in words, if it does not route them. */
+  switching: string | undefined;
   /** The nodes of feature arcs that the user has switched on or off directly. */
   readonly featureChoices = new Map<NodeDefinition, boolean>();
   /** Zero where none is set. */

@@ -21,12 +21,14 @@ function showAddresses(links: IpLinks, interfaces: Interfaces): Command {
           const { id, index } = (link.donor ?? link).tables[family];
           return link.usableAddresses(family).map((own) => ({ family, prefix: formatPrefix(own), table: id, index }));
         });
-        return { name: each.name, isAdminUp: each.isAdminUp, unnumbered: link.donor?.interface.name, addresses };
+        const { name, isAdminUp, switching } = each;
+        return { name, isAdminUp, switching, unnumbered: link.donor?.interface.name, addresses };
       }),
     text: (all) =>
-      all.flatMap(({ name, isAdminUp, unnumbered, addresses }) => [
+      all.flatMap(({ name, isAdminUp, switching, unnumbered, addresses }) => [
         `${name} (${isAdminUp ? "up" : "dn"}):`,
         ...(unnumbered ? [`  unnumbered, use ${unnumbered}`] : []),
+        ...(switching ? [`  L2 ${switching}`] : []),
         ...addresses.map(({ family, prefix, table, index }) =>
           table === 0 ? `  L3 ${prefix}` : `  L3 ${prefix} ip${family} table-id ${table} fib-idx ${index}`,
         ),

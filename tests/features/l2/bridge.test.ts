@@ -173,7 +173,7 @@ test("the tables are laid out as in VPP, and `trace path' teaches the bridge not
   );
   router.send("a", hello(2));
   await router.cli("trace path a 10.0.0.1 10.0.0.2");
-  expect(await router.cli("show bridge-domain 1 detail\nshow l2fib verbose\nshow mode a")).toBe(`\
+  expect(await router.cli("show bridge-domain 1 detail\nshow l2fib verbose\nshow mode a\nshow int address a")).toBe(`\
   BD-ID   Index   BSN  Age(min)  Learning  U-Forwrd   UU-Flood   Flooding  ARP-Term  arp-ufwd Learn-co Learn-li   BVI-Intf
     1       1      0     off        on        on       flood        on       off       off        1     1048576     N/A
 l2-learn l2-fwd l2-flood l2-output
@@ -186,5 +186,7 @@ l2-learn l2-fwd l2-flood l2-output
  02:00:00:00:aa:02    1      1      0/1      -       -      -     -                 a
 L2FIB total/learned entries: 2/1  Last scan time: 0.0000e0sec  Learn limit: 1048576
 l2 bridge a bd_id 1 shg 0
+a (up):
+  L2 bridge bd-id 1 idx 1 shg 0
 `);
 });
