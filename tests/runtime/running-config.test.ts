@@ -7,7 +7,7 @@ import { testRouter } from "../support/router.ts";
 
 const DRY = { isDryRun: true };
 const BASE = `${await Bun.file("conf/demo.vpp").text()}\nloop cr\ncreate tap\ncreate host-interface name e0\nip table add 7\nip6 table add 7`;
-/** What these print must be the same on the rebuilt router. Nothing in them depends on the order of creation. */
+/** What these print must be the same on the rebuilt router. Only their indices depend on the order of creation. */
 const EVIDENCE = [
   "show interface address",
   "show interface tag",
@@ -20,7 +20,10 @@ async function stateOf(router) {
     state,
     mtu,
   }));
-  const shown = (await router.cli(EVIDENCE.join("\n"))).split("\n").sort();
+  const shown = (await router.cli(EVIDENCE.join("\n")))
+    .replace(/idx \d+/g, "idx")
+    .split("\n")
+    .sort();
   return { script: await router.cli("show running-config"), interfaces, shown };
 }
 
