@@ -5,6 +5,7 @@ export { readPlainFlows } from "./acl-flow";
 export { fetchEntries, forwardKnown, refreshKnown } from "./bridge";
 export { copyBytes, sumBytes } from "./bytes";
 export { passUntagged, takePlainEthernet } from "./ethernet";
+export { hashFlows } from "./flow-hash";
 export { allEqual, allWithin, fillTargets, sumPlainOutput } from "./frame";
 export { takePlainIp4, takePlainIp6 } from "./ip-input";
 export { rewritePlainIp4, rewritePlainIp6 } from "./ip-rewrite";

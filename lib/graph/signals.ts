@@ -42,9 +42,9 @@ export class Signals {
     this.pollers = pollers.map((descriptors) => new Poller(descriptors));
   }
 
-  /** Changes with each reconfiguration. */
+  /** Changes with each reconfiguration. That happens under a barrier, so a plain load will do. */
   get epoch(): number {
-    return Atomics.load(words, this.base + EPOCH);
+    return words[this.base + EPOCH];
   }
 
   get isStopping(): boolean {
@@ -61,7 +61,7 @@ export class Signals {
 
   takeDoorbell(row: number): boolean {
     const doorbell = this.wordOf(row, DOORBELL);
-    return Atomics.load(words, doorbell) !== 0 && Atomics.exchange(words, doorbell, 0) !== 0;
+    return words[doorbell] !== 0 && Atomics.exchange(words, doorbell, 0) !== 0;
   }
 
   // The graph thread's side.

@@ -1,5 +1,5 @@
 /** A graph thread: the dispatcher, and all that a node can reach. */
-import { type Clock, nanoseconds } from "../system/clock.ts";
+import type { Clock } from "../system/clock.ts";
 import type { PollerDescriptors } from "../system/poller.ts";
 import { arcTables, cursorsOf } from "./arcs.ts";
 import { BufferAllocator, type PoolLayout } from "./buffer-pool.ts";
@@ -20,6 +20,7 @@ import {
 } from "./node.ts";
 import { type Columns, type ColumnsOf, type Directory, type Layout, SharedMemory, type Tables } from "./shared.ts";
 import { Signals } from "./signals.ts";
+import { Stopwatch } from "./stopwatch.ts";
 import {
   CALLS,
   graphTables,
@@ -89,7 +90,7 @@ export class GraphThread {
   private epoch = -1;
   private watchCount = 0;
   private polledAt = 0;
-  private lastNanoseconds = 0;
+  private readonly stopwatch = new Stopwatch();
 
   constructor(setup: ThreadSetup, definitions: readonly NodeDefinition[], clock: Clock) {
     const catalog = new Catalog(definitions);
@@ -170,7 +171,7 @@ export class GraphThread {
     this.now = this.clock.now();
     if (signals.takeDoorbell(this.index)) due[this.handoffInput] = POLL;
     if (signals.epoch !== this.epoch) this.reconfigure();
-    this.lastNanoseconds = nanoseconds();
+    this.stopwatch.beginPass(this.taps.afterNode !== undefined);
     for (let i = 0; i < inputs.length; i++) if (due[inputs[i]] <= this.now) this.runInput(inputs[i]);
     const { pending, offset } = this.frame;
     for (let count = pending.take(offset); count > 0; count = pending.take(offset)) {
@@ -197,6 +198,7 @@ export class GraphThread {
   private waitUntil(due: number): void {
     const isIdle = due > this.now && this.signals.prepareToSleep(this.index);
     if (!isIdle && (this.watchCount === 0 || this.now - this.polledAt < BUSY_POLL_SECONDS)) return;
+    if (isIdle) this.stopwatch.rest();
     this.signals.pollers[this.index].wait(isIdle ? due - this.clock.now() : 0, this.onReady);
     this.polledAt = this.now;
   }
@@ -254,11 +256,12 @@ export class GraphThread {
   /** Charges the node with all the time since the last one ended, so that the dispatcher's own is counted too. */
   private account(node: number, count: number): void {
     const { nodeStats } = this.columns;
-    const now = nanoseconds();
+    const { weight } = this.stopwatch;
     nodeStats[node * STAT_WORDS + CALLS]++;
-    nodeStats[node * STAT_WORDS + NANOSECONDS] += now - this.lastNanoseconds;
-    this.taps.afterNode?.(count, now - this.lastNanoseconds);
-    this.lastNanoseconds = now;
+    if (weight === 0) return;
+    const lap = this.stopwatch.lap();
+    nodeStats[node * STAT_WORDS + NANOSECONDS] += weight * lap;
+    this.taps.afterNode?.(count, lap);
   }
 
   private instantiate(node: NodeDefinition, index: number): void {

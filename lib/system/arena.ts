@@ -27,7 +27,7 @@ export const ARENA_ADDRESS: number = addressOf(bytes);
 
 const kernels = new WebAssembly.Instance(arenaSource.kernels, { env: { memory: arenaSource.memory } }).exports;
 
-/** A function of assembly/kernels.ts, which documents it. Keep it in a constant, so that the JIT calls it directly. */
+/** A function of assembly/kernels.ts, which documents it. The JIT calls it directly only from a constant, and with integers. */
 export function kernel<F extends (...values: number[]) => unknown>(name: string): F {
   if (typeof kernels[name] !== "function") throw new Error(`there is no kernel ${name}`);
   return kernels[name] as F;
@@ -49,7 +49,7 @@ const blocks: ArenaBlock[] = [{ offset: 0, byteLength: PAGE_BYTES }];
 export function allocateBlock(wantedBytes: number): ArenaBlock {
   const byteLength = roundUp(Math.max(wantedBytes, 1), PAGE_BYTES);
   for (const [index, before] of blocks.entries()) {
-    const offset = before.offset + before.byteLength;
+    const offset = (before.offset + before.byteLength) | 0;
     if (offset + byteLength > (blocks[index + 1]?.offset ?? arena.byteLength)) continue;
     const block = { offset, byteLength };
     blocks.splice(index + 1, 0, block);

@@ -18,7 +18,9 @@ const MADV_HUGEPAGE = 14;
 const MADV_NOHUGEPAGE = 15;
 
 export function roundUp(value: number, multiple: number): number {
-  return Math.ceil(value / multiple) * multiple;
+  const rounded = Math.ceil(value / multiple) * multiple;
+  // The engine keeps a whole number that came from a division as a float. As an offset it would slow every kernel call.
+  return rounded < 2 ** 31 ? rounded | 0 : rounded;
 }
 
 function map(byteLength: number, flags: number, fd: number, at = 0): Region {

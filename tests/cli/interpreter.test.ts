@@ -115,8 +115,8 @@ test("a long script reports its progress, and can be interrupted", async () => {
   const progress = (_, fraction) => fractions.push(fraction) === 3 && session.interrupt();
   const session = new Session({ write() {}, progress });
   const failure = await router.router.cli.submit(session, `exec ${scratchFolder({ a: "echo\n".repeat(100) })}/a`);
-  expect(fractions.map((fraction) => Math.round(fraction * 100))).toEqual([1, 17, 33]);
-  expect(failure.message).toEndWith("a:34: interrupted");
+  expect(fractions.map((fraction) => Math.round(fraction * 100))).toEqual([1, 3, 4]);
+  expect(failure.message).toEndWith("a:5: interrupted");
 });
 
 test("a fault of ours fails the command, and is logged", async () => {

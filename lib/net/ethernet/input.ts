@@ -1,4 +1,4 @@
-import { advance, LINK_MULTICAST, meta } from "../../graph/buffer.ts";
+import { advance, LINK_MULTICAST, meta, TRACED } from "../../graph/buffer.ts";
 import { defineNode } from "../../graph/node.ts";
 import { bytes, kernel, view } from "../../system/arena.ts";
 import { HashTable, NOT_FOUND } from "../../tables/hash.ts";
@@ -9,6 +9,7 @@ import { COUNTERS, interfaceTables, RX_BYTES, RX_PACKETS } from "../interface/ta
 import * as vlan from "./tables.ts";
 
 const { TAG_BYTES, TYPE, TYPE_ARP, TYPE_IP4, TYPE_IP6 } = ethernet;
+const TAGGED_BYTES = ethernet.HEADER_BYTES + TAG_BYTES;
 
 const takePlain =
   kernel<(frame: number, from: number, count: number, ...settings: number[]) => number>("takePlainEthernet");
@@ -64,7 +65,7 @@ export const ethernetInputNode = defineNode({
     const { frame } = thread;
     const { buffers, targets } = frame;
     const { isUp, macHigh, macLow, counters } = thread.attach(interfaceTables);
-    const { subinterfaces, untagged, switchNode } = thread.attach(vlan.ethernetTables);
+    const { subinterfaces, byVlan, untagged, switchNode } = thread.attach(vlan.ethernetTables);
     const matchVlan = createVlanMatcher(new HashTable(vlan.SUBINTERFACES, subinterfaces));
 
     function handle(buffer: number): number {
@@ -95,6 +96,29 @@ export const ethernetInputNode = defineNode({
       return type === TYPE_IP4 ? next.ip4 : type === TYPE_IP6 ? next.ip6 : next.arp;
     }
 
+    /** Takes IP frames with one tag, for a sub-interface that routes. Returns the position of the first other one. */
+    function skipTagged(from: number, count: number): number {
+      for (let i = from; i < count; i++) {
+        const buffer = buffers[i];
+        const start = meta.start[buffer];
+        const length = meta.length[buffer];
+        const tag = view.getInt32(start + TYPE);
+        if (tag >>> 16 !== ethernet.TYPE_DOT1Q || length < TAGGED_BYTES || meta.flags[buffer] & TRACED) return i;
+        const owner = byVlan[vlan.vlanSlot(meta.rxInterface[buffer], tag & ethernet.VLAN_ID_MASK)];
+        const type = view.getUint16(start + TYPE + TAG_BYTES);
+        if (owner === 0 || !isUp[owner] || switchNode[owner] || (type !== TYPE_IP4 && type !== TYPE_IP6)) return i;
+        if (view.getInt32(start) !== macHigh[owner] || view.getUint16(start + 4) !== macLow[owner]) return i;
+        counters[owner * COUNTERS + RX_PACKETS]++;
+        counters[owner * COUNTERS + RX_BYTES] += length;
+        meta.rxInterface[buffer] = owner;
+        meta.l2Start[buffer] = start;
+        meta.start[buffer] = (start + TAGGED_BYTES) | 0;
+        meta.length[buffer] = length - TAGGED_BYTES;
+        if (type === TYPE_IP6) targets[i] = next.ip6;
+      }
+      return count;
+    }
+
     /** Returns the position of the first packet from `i` on that needs the full rules. */
     function skipPlain(i: number, count: number): number {
       const from = meta.rxInterface[buffers[i]];
@@ -105,7 +129,7 @@ export const ethernetInputNode = defineNode({
 
     return (count) => {
       for (let i = 0; i < count; ) {
-        const end = skipPlain(i, count);
+        const end = skipTagged(skipPlain(i, count), count);
         if (end === i) targets[i] = handle(buffers[i]);
         i = Math.max(end, i + 1);
       }

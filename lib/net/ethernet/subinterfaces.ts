@@ -79,7 +79,7 @@ export class Subinterfaces {
       const child = this.interfaces.createChild(parent, `${parent.name}.${id}`, tagsOf(match));
       this.matches.set(child, match);
       this.graph.barrier(() => this.select(parent, match).set(child.index));
-      if (match === "untagged") this.columns.untagged[parent.index] = child.index;
+      this.setShortcut(parent, match, child.index);
       return child;
     });
   }
@@ -89,8 +89,14 @@ export class Subinterfaces {
     const match = this.matches.get(child);
     if (!parent || !match) return;
     this.matches.delete(child);
+    this.setShortcut(parent, match, 0);
     this.graph.barrier(() => this.select(parent, match).delete());
-    if (match === "untagged") this.columns.untagged[parent.index] = 0;
+  }
+
+  private setShortcut(parent: Interface, match: VlanMatch, childIndex: number): void {
+    if (match === "untagged") this.columns.untagged[parent.index] = childIndex;
+    if (typeof match === "string" || !match.isExact || match.isDot1ad || match.inner !== undefined) return;
+    if (match.outer !== "any") this.columns.byVlan[vlan.vlanSlot(parent.index, match.outer)] = childIndex;
   }
 
   private select(parent: Interface, match: VlanMatch): HashTable {

@@ -20,8 +20,14 @@ export function matchKey(kind: number, isDot1ad: boolean, outer: number, inner: 
   return (kind << 27) | (isDot1ad ? 1 << 26 : 0) | (outer << 13) | inner;
 }
 
+export function vlanSlot(parent: number, id: number): number {
+  return (parent << 12) | id;
+}
+
 export const ethernetTables = defineTables("ethernet", () => ({
   subinterfaces: column(Int32Array, hashWords(SUBINTERFACES)),
+  /** The exact matches of one 802.1Q tag again, by `vlanSlot`. They are the usual kind, and this is quicker. */
+  byVlan: column(Uint16Array, MAX_INTERFACES * ANY_VLAN),
   /** For each parent: the sub-interface that takes its untagged frames, or zero. */
   untagged: column(Int32Array, MAX_INTERFACES),
   /** The node that takes the whole frames which an interface receives, or zero for one that routes. */

@@ -41,7 +41,7 @@ export class FibTable {
   users = 0;
   /** False once it has been deleted. It then lasts as long as it has users. */
   isWanted = true;
-  private readonly byLength: Map<bigint, Route>[];
+  private readonly byLength: Map<bigint | number, Route>[];
   /** In order of address. */
   private readonly watchers: Watcher[] = [];
 
@@ -59,14 +59,14 @@ export class FibTable {
 
   /** The prefix has no host bits. */
   find({ value, length }: IpPrefix): Route | undefined {
-    return this.byLength[length].get(value);
+    return this.byLength[length].get(this.keyOf(value));
   }
 
   /** The longest prefix of up to `maxLength` bits that holds the address. Every table has a default route. */
   lookup({ value }: IpAddress, maxLength = addressBits(this.family)): Route {
     for (let length = maxLength; length >= 0; length--) {
       const routes = this.byLength[length];
-      const route = routes.size > 0 && routes.get(value - (value & hostMask(this.family, length)));
+      const route = routes.size > 0 && routes.get(this.keyOf(value - (value & hostMask(this.family, length))));
       if (route) return route;
     }
     throw new Error(`${this.name} has no default route`);
@@ -88,11 +88,11 @@ export class FibTable {
   }
 
   add(route: Route): void {
-    this.byLength[route.length].set(route.value, route);
+    this.byLength[route.length].set(this.keyOf(route.value), route);
   }
 
   remove(route: Route): void {
-    this.byLength[route.length].delete(route.value);
+    this.byLength[route.length].delete(this.keyOf(route.value));
   }
 
   /** Calls `onChange` whenever a route that holds the address changes. Returns the function that stops it. */
@@ -111,6 +111,11 @@ export class FibTable {
     const last = value | hostMask(this.family, length);
     if (first === this.watchers.length || this.watchers[first].value > last) return;
     for (const watcher of this.watchers.slice(first, this.firstWatcherFrom(last + 1n))) watcher.onChange();
+  }
+
+  /** A map finds a small integer several times faster than a bigint. */
+  private keyOf(value: bigint): bigint | number {
+    return this.family === 4 ? Number(value) | 0 : value;
   }
 
   private firstWatcherFrom(value: bigint): number {

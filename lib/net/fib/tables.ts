@@ -56,7 +56,7 @@ export function neighborScope(family: Family, interfaceIndex: number): number {
   return (family << 16) | interfaceIndex;
 }
 
-/** What may go into the hash that picks one of several paths. Each is the bit of its position. */
+/** What may go into the hash that picks one of several paths. Each is the bit of its position, as assembly/flow-hash.ts knows. */
 export const FLOW_FIELDS = ["src", "dst", "sport", "dport", "proto", "reverse", "symmetric", "flowlabel"] as const;
 export type FlowField = (typeof FLOW_FIELDS)[number];
 
@@ -78,8 +78,8 @@ export const fibTables = defineTables("fib", () => ({
   // By table. The default route stays out of the trie, so that an empty table touches none of its root.
   defaultRoute4: column(Int32Array, MAX_TABLES),
   defaultRoute6: column(Int32Array, MAX_TABLES),
-  flowFields4: column(Uint8Array, MAX_TABLES),
-  flowFields6: column(Uint8Array, MAX_TABLES),
+  flowFields4: column(Uint8Array, MAX_TABLES, { inArena: true }),
+  flowFields6: column(Uint8Array, MAX_TABLES, { inArena: true }),
   flowSeed: column(Int32Array, 1),
 
   routeList: column(Int32Array, MAX_ROUTES, { hugeFrom: SMALL_TABLE_WORDS }),

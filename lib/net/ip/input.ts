@@ -2,24 +2,25 @@
 import { arcTables, NO_FEATURES } from "../../graph/arcs.ts";
 import { meta, PARTIAL_CHECKSUM } from "../../graph/buffer.ts";
 import type { GraphThread } from "../../graph/thread.ts";
+import { kernel } from "../../system/arena.ts";
 import type { Family } from "../../wire/address.ts";
 import { COUNTERS, IP4_PACKETS, IP6_PACKETS, interfaceTables } from "../interface/tables.ts";
 import { ipTables, unicastArcs } from "./tables.ts";
 
 export const VALID = -1;
 
-/** A function of assembly/ip-input.ts. */
-export type TakePlain = (frame: number, from: number, count: number, ...settings: number[]) => number;
+type TakePlain = (frame: number, from: number, count: number, ...settings: number[]) => number;
+const takePlain4 = kernel<TakePlain>("takePlainIp4");
+const takePlain6 = kernel<TakePlain>("takePlainIp6");
 
 /** Returns the node's function. `examine` gets what the kernel leaves, and returns VALID or the packet's target. */
 export function createInput(
   thread: GraphThread,
   family: Family,
-  takePlain: TakePlain,
   examine: (buffer: number) => number,
 ): (count: number) => void {
   const { frame } = thread;
-  const { buffers, targets } = frame;
+  const { buffers, targets, offset } = frame;
   const fibOf = thread.attach(ipTables)[`fibOf${family}`];
   const { counters } = thread.attach(interfaceTables);
   const { chains } = thread.attach(arcTables);
@@ -32,7 +33,10 @@ export function createInput(
       const from = meta.rxInterface[buffer];
       const cursor = cursors[from];
       const first = cursor === NO_FEATURES ? lookup : chains[cursor];
-      let end = takePlain(frame.offset, i, count, from, fibOf[from], first, cursor + 1);
+      let end =
+        family === 4
+          ? takePlain4(offset, i, count, from, fibOf[from], first, cursor + 1)
+          : takePlain6(offset, i, count, from, fibOf[from], first, cursor + 1);
       if (end === i) {
         meta.fib[buffer] = fibOf[from];
         meta.arcCursor[buffer] = cursor + 1;

@@ -1,19 +1,18 @@
 /** Validates IPv4 packets, as RFC 1812 sections 5.2.2 and 5.3.7 ask. */
 import { LINK_SCOPE, meta } from "../../graph/buffer.ts";
 import { defineNode } from "../../graph/node.ts";
-import { bytes, kernel, view } from "../../system/arena.ts";
+import { bytes, view } from "../../system/arena.ts";
 import { isValidSum, sumWords } from "../../wire/checksum.ts";
 import { describeIp } from "../../wire/describe.ts";
 import { Icmp4Error } from "../../wire/icmp.ts";
 import { versionOf } from "../../wire/ip.ts";
 import * as ip4 from "../../wire/ip4.ts";
 import { askForIcmp } from "./icmp-error.ts";
-import { createInput, type TakePlain, trimTo, VALID } from "./input.ts";
+import { createInput, trimTo, VALID } from "./input.ts";
 import { unicastArcs } from "./tables.ts";
 
 const { HEADER_BYTES, OFFSET_MASK, isSpecialNetwork } = ip4;
 const FIRST_MULTICAST_BYTE = 224;
-const takePlain = kernel<TakePlain>("takePlainIp4");
 
 export const ip4InputNode = defineNode({
   name: "ip4-input",
@@ -78,6 +77,6 @@ export const ip4InputNode = defineNode({
       return checkOptions(buffer, start);
     }
 
-    return createInput(thread, 4, takePlain, examine);
+    return createInput(thread, 4, examine);
   },
 });

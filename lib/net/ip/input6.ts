@@ -1,17 +1,16 @@
 /** Validates IPv6 packets, as RFC 8200 and RFC 4291 ask. */
 import { HOP_OPTIONS, LINK_SCOPE, meta } from "../../graph/buffer.ts";
 import { defineNode } from "../../graph/node.ts";
-import { bytes, kernel, view } from "../../system/arena.ts";
+import { bytes, view } from "../../system/arena.ts";
 import { describeIp } from "../../wire/describe.ts";
 import { versionOf } from "../../wire/ip.ts";
 import * as ip6 from "../../wire/ip6.ts";
 import { isRouterGroup } from "../../wire/neighbor-discovery.ts";
 import { HOP_BY_HOP } from "../../wire/protocols.ts";
-import { createInput, type TakePlain, trimTo, VALID } from "./input.ts";
+import { createInput, trimTo, VALID } from "./input.ts";
 import { ipTables, unicastArcs } from "./tables.ts";
 
 const { HEADER_BYTES, SOURCE, DESTINATION } = ip6;
-const takePlain = kernel<TakePlain>("takePlainIp6");
 
 export const ip6InputNode = defineNode({
   name: "ip6-input",
@@ -55,6 +54,6 @@ export const ip6InputNode = defineNode({
       return isJoined ? next.receive : frame.reject(buffer, errors.notJoined);
     }
 
-    return createInput(thread, 6, takePlain, examine);
+    return createInput(thread, 6, examine);
   },
 });

@@ -1,21 +1,20 @@
 /** Finds each packet's route, and sends the packet to the node that its adjacency calls for. */
 import { meta } from "../../graph/buffer.ts";
-import { FRAME_SIZE } from "../../graph/limits.ts";
 import { defineNode, type NodeContext, type TraceRecord } from "../../graph/node.ts";
 import type { GraphThread } from "../../graph/thread.ts";
+import { kernel } from "../../system/arena.ts";
 import { hex } from "../../text/format.ts";
 import { describeIp } from "../../wire/describe.ts";
 import type { IpLayout } from "../../wire/ip.ts";
-import * as ip4 from "../../wire/ip4.ts";
-import * as ip6 from "../../wire/ip6.ts";
-import { route4, route6, routeOf } from "../fib/lookup.ts";
+import { routeOf } from "../fib/lookup.ts";
 import * as fib from "../fib/tables.ts";
 import { perFamily } from "./families.ts";
-import { flowHash } from "./flow-hash.ts";
 import { askForIcmp } from "./icmp-error.ts";
+import { ALL_REWRITTEN, bucketOf, findRoutes4, findRoutes6, pickPaths, routes, takeRoutes } from "./route-frame.ts";
 
 const { ADJACENCY_SHIFT, KIND, REWRITE } = fib;
 const MAX_LOOKUPS = 5;
+const hashFlows = kernel<(frame: number, from: number, end: number, ...settings: number[]) => void>("hashFlows");
 
 type Next = Record<"rewrite" | "glean" | "incomplete" | "receive" | "icmpError", string>;
 type Errors = Record<"dstLookupMiss" | "drop" | "unreachable" | "prohibited" | "lookupLoop", string>;
@@ -49,7 +48,7 @@ function createFollower(
   thread: GraphThread,
   ip: IpLayout,
   { next, errors }: NodeContext<Next, Errors>,
-): (buffer: number, route: number) => number {
+): (position: number) => number {
   const { frame } = thread;
   const columns = thread.attach(fib.fibTables);
   const { routeList, routeCounters, forwarding, buckets, adjacencies, flowSeed } = columns;
@@ -57,14 +56,14 @@ function createFollower(
   const defaultRoute = columns[`defaultRoute${ip.family}`];
   const linkLocal = thread.nodeIndex("ip6-link-local");
 
-  function adjacencyOf(buffer: number, route: number, round: number): number {
+  function adjacencyOf(position: number, route: number, round: number): number {
+    const buffer = frame.buffers[position];
     const list = routeList[route];
     const adjacency = forwarding[list];
     meta.flowHash[buffer] = 0;
     if (adjacency >= 0) return adjacency;
-    const hash = flowHash(ip, buffer, flowFields[meta.fib[buffer]], flowSeed[0] ^ round);
-    meta.flowHash[buffer] = hash;
-    return buckets[list * fib.MAX_BUCKETS + (((hash >>> 16) * -adjacency) >>> 16)];
+    hashFlows(frame.offset, position, position + 1, ip.family, flowFields.byteOffset, flowSeed[0] ^ round);
+    return bucketOf(buckets, list, adjacency, meta.flowHash[buffer]);
   }
 
   function targetOf(buffer: number, route: number, kind: number): number {
@@ -79,9 +78,10 @@ function createFollower(
     return next.icmpError;
   }
 
-  return (buffer, firstRoute) => {
-    for (let round = 0, route = firstRoute; round < MAX_LOOKUPS; round++) {
-      const adjacency = adjacencyOf(buffer, route, round);
+  return (position) => {
+    const buffer = frame.buffers[position];
+    for (let round = 0, route = routes[position]; round < MAX_LOOKUPS; round++) {
+      const adjacency = adjacencyOf(position, route, round);
       const kind = adjacencies[(adjacency << ADJACENCY_SHIFT) + KIND];
       meta.adjacency[buffer] = adjacency;
       if (kind !== fib.LOOKUP && kind !== fib.SOURCE_LOOKUP) return targetOf(buffer, route, kind);
@@ -95,46 +95,6 @@ function createFollower(
   };
 }
 
-function findRoutes4(buffers: Int32Array, count: number, columns: fib.FibColumns, routes: Int32Array): void {
-  const { trie4, defaultRoute4 } = columns;
-  for (let i = 0; i < count; i++) {
-    const buffer = buffers[i];
-    routes[i] = route4(trie4, defaultRoute4, meta.fib[buffer], meta.start[buffer] + ip4.DESTINATION);
-  }
-}
-
-function findRoutes6(buffers: Int32Array, count: number, columns: fib.FibColumns, routes: Int32Array): void {
-  const { trie6, defaultRoute6 } = columns;
-  for (let i = 0; i < count; i++) {
-    const buffer = buffers[i];
-    routes[i] = route6(trie6, defaultRoute6, meta.fib[buffer], meta.start[buffer] + ip6.DESTINATION);
-  }
-}
-
-/**
- * Counts the packets on their routes, and gives them their adjacencies. Returns whether all are ready to be rewritten.
- * As a step of its own, it lets the cache misses of a large table overlap.
- */
-function takeRoutes(buffers: Int32Array, count: number, columns: fib.FibColumns, routes: Int32Array): boolean {
-  const { routeList, routeCounters, forwarding, adjacencies } = columns;
-  let isPlain = true;
-  for (let i = 0; i < count; ) {
-    const first = i;
-    const route = routes[i];
-    const adjacency = forwarding[routeList[route]];
-    let byteCount = 0;
-    do {
-      const buffer = buffers[i];
-      byteCount = (byteCount + meta.length[buffer]) | 0;
-      meta.adjacency[buffer] = adjacency;
-    } while (++i < count && routes[i] === route);
-    routeCounters[2 * route] += i - first;
-    routeCounters[2 * route + 1] += byteCount;
-    if (adjacency < 0 || adjacencies[(adjacency << ADJACENCY_SHIFT) + KIND] !== REWRITE) isPlain = false;
-  }
-  return isPlain;
-}
-
 export const lookupNodes = perFamily((ip) =>
   defineNode({
     name: `${ip.name}-lookup`,
@@ -143,15 +103,20 @@ export const lookupNodes = perFamily((ip) =>
     traceOnExit: true,
     formatTrace,
     create(thread, context) {
-      const { buffers, targets } = thread.frame;
+      const { buffers, targets, offset } = thread.frame;
       const columns = thread.attach(fib.fibTables);
-      const routes = new Int32Array(FRAME_SIZE);
+      const flowFields = columns[`flowFields${ip.family}`].byteOffset;
       const follow = createFollower(thread, ip, context);
       return (count) => {
-        if (ip.family === 4) findRoutes4(buffers, count, columns, routes);
-        else findRoutes6(buffers, count, columns, routes);
-        if (takeRoutes(buffers, count, columns, routes) && !thread.tracer.isActive) return;
-        for (let i = 0; i < count; i++) targets[i] = follow(buffers[i], routes[i]);
+        if (ip.family === 4) findRoutes4(buffers, count, columns);
+        else findRoutes6(buffers, count, columns);
+        let result = takeRoutes(buffers, count, columns);
+        if (result < 0) {
+          hashFlows(offset, 0, count, ip.family, flowFields, columns.flowSeed[0]);
+          result = pickPaths(buffers, count, columns);
+        }
+        if (result === ALL_REWRITTEN && !thread.tracer.isActive) return;
+        for (let i = 0; i < count; i++) targets[i] = follow(i);
       };
     },
   }),

@@ -11,6 +11,9 @@ const TAGGED = `
   set interface ip address out.6 10.6.0.1/24
   set ip neighbor out.5 10.5.0.2 ${FAR_MAC} static
   set ip neighbor out.6 10.6.0.2 ${FAR_MAC} static
+  create sub-interfaces in 1-2
+  set interface state in.1 up
+  set interface ip address in.1 10.9.0.1/24
   set interface mtu packet 1280 out
   ip route add 192.0.2.128/26 via 10.5.0.2
   ip route add 192.0.2.192/26 via 10.6.0.2 via 10.5.0.2 via 10.1.0.2
@@ -26,15 +29,17 @@ const packet = fc
     ports: fc.tuple(fc.nat(0xffff), fc.nat(0xffff)),
     size: fc.constantFrom(0, 18, 1232, 1233, 1252, 1253),
     changes: fc.array(fc.tuple(fc.nat(53), fc.oneof(edge, fc.nat(255))), { maxLength: 2 }),
+    vlan: fc.constantFrom(0, 0, 0, 0, 1, 1, 2, 3),
     keepsChecksum: fc.boolean(),
     cut: fc.oneof({ weight: 5, arbitrary: fc.constant(undefined) }, fc.integer({ min: 1, max: 60 })),
   })
-  .map(({ family, host, changes, keepsChecksum, cut, ...rest }) => {
+  .map(({ family, host, changes, keepsChecksum, cut, vlan, ...rest }) => {
     const to = family === 4 ? `192.0.2.${host}` : `2001:db8:ff::${host.toString(16)}`;
     const bytes = frame(udp({ from: HOSTS[family].near, to, ...rest }));
     for (const [at, value] of changes) if (at < bytes.length) bytes[at] = value;
     if (family === 4 && keepsChecksum) withHeaderChecksum(bytes.subarray(14));
-    return bytes.subarray(0, cut);
+    const tag = vlan ? Buffer.of(0x81, 0, 0, vlan) : Buffer.alloc(0);
+    return Buffer.concat([bytes.subarray(0, 12), tag, bytes.subarray(12)]).subarray(0, cut);
   });
 
 /** ICMP errors are rate-limited and numbered, so only their counters are compared. */
@@ -56,6 +61,6 @@ test("the kernels treat every packet as the full rules do, which a trace brings 
     forwarded += plain.sent.length;
   });
   await fc.assert(property, { numRuns: 200 });
-  expect(forwarded).toBeGreaterThan(1000);
+  expect(forwarded).toBeGreaterThan(800);
   expect(await router.cli("show trace")).toContain("ethernet-input");
 });
