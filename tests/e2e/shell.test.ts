@@ -16,7 +16,8 @@ async function openShell(script = "", options = {}) {
 
 /** `sh` is back, on the normal screen, with a cursor, and the terminal edits and echoes again. */
 async function expectRestored(pane, status) {
-  await pane.shows(/[$#]$/);
+  // Keys that come before the prompt of `sh` would go to the program that is ending.
+  await pane.shows(/(^|\n)[$#]$/);
   await pane.press("echo status $? $(stty -a | grep -ow -e -echo -e -icanon)end", "Enter");
   await pane.shows(new RegExp(`^status ${status} end$`, "m"));
   expect([await pane.state("alternate_on"), await pane.state("cursor_flag")]).toEqual(["0", "1"]);
@@ -147,6 +148,8 @@ test("tables fit 80 columns, and a long line survives a narrower window", async 
   await pane.press("C-l", "show interface loop0", "Enter", long);
   await pane.shows(/^ +Name .* Count\nloop0 +1 +down +9000\/0\/0\/0\n[\s\S]*end$/m);
   await pane.tmux(["resize-window", "-x", "40"]);
+  // A key that overtakes the signal would be drawn for the old width. tmux joins only rows that it broke itself.
+  await pane.shows(/^vpp# echo( abcdefghi){3} *\n(abcdefghi ?){4}\n(abcdefghi ){3}end$/m, "-J");
   await pane.press("!");
   expect((await pane.shows(/end!$/, "-S-")).match(/vpp# echo/g)).toHaveLength(1);
 });

@@ -11,6 +11,7 @@ import { LiveView } from "./views.tsx";
 
 const ENTER_ALTERNATE_SCREEN = "\x1b[?1049h";
 const LEAVE_ALTERNATE_SCREEN = "\x1b[?1049l";
+const SHOW_CURSOR = "\x1b[?25h";
 const MAX_HELD_LENGTH = 1 << 16;
 /** The keyboard is the shell's. A variable such as CI says nothing about a terminal that someone sits at. */
 const INK_OPTIONS = { exitOnCtrlC: false, patchConsole: false, interactive: true, maxFps: 120 };
@@ -23,6 +24,15 @@ export class InkDisplay implements Display {
   private writeAbove = (text: string): void => void process.stdout.write(text);
   /** What was printed while a view had the whole screen. */
   private held = "";
+  private isMuted = false;
+  /** Ink draws a last frame as it ends, if one is still due. That one must not reach the terminal. */
+  private readonly stdout = new Proxy(process.stdout, {
+    get: (stream, key) => {
+      if (key === "write" && this.isMuted) return () => true;
+      const member = Reflect.get(stream, key);
+      return typeof member === "function" ? member.bind(stream) : member;
+    },
+  });
 
   get size(): ScreenSize {
     return screenSize(process.stdout.columns, process.stdout.rows);
@@ -51,7 +61,7 @@ export class InkDisplay implements Display {
     if (view.kind === "none") return;
     const tree = <this.Root view={view} />;
     if (this.ink) this.ink.rerender(tree);
-    else this.ink = render(tree, INK_OPTIONS);
+    else this.ink = render(tree, { ...INK_OPTIONS, stdout: this.stdout });
   }
 
   /** After a change of size. A terminal breaks the rows that no longer fit, and Ink does not count those. */
@@ -77,8 +87,12 @@ export class InkDisplay implements Display {
   };
 
   private unmount(): void {
-    this.ink?.clear();
-    this.ink?.unmount();
+    if (!this.ink) return;
+    this.ink.clear();
+    this.isMuted = true;
+    this.ink.unmount();
+    this.isMuted = false;
     this.ink = undefined;
+    process.stdout.write(SHOW_CURSOR);
   }
 }
