@@ -6,8 +6,11 @@ import { aclFeature } from "../features/acl/index.ts";
 import { apiFeature } from "../features/api/index.ts";
 import { captureFeature } from "../features/capture/index.ts";
 import { classifyFeature } from "../features/classify/index.ts";
+import { cryptoFeature } from "../features/crypto/index.ts";
 import { eventLogFeature } from "../features/event-log/index.ts";
 import { handoffFeature } from "../features/handoff/index.ts";
+import { ipipFeature } from "../features/ipip/index.ts";
+import { ipsecFeature } from "../features/ipsec/index.ts";
 import { l2Feature } from "../features/l2/index.ts";
 import { nat64Feature } from "../features/nat64/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
@@ -53,4 +56,7 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   captureFeature,
   eventLogFeature,
   tracePathFeature,
+  cryptoFeature,
+  ipipFeature,
+  ipsecFeature,
 ];

@@ -9,6 +9,9 @@ import { aclMessages } from "../features/acl/messages.ts";
 import { systemMessages } from "../features/api/messages.ts";
 import { captureMessages } from "../features/capture/messages.ts";
 import { classifyMessages } from "../features/classify/messages.ts";
+import { cryptoMessages } from "../features/crypto/messages.ts";
+import { ipipMessages } from "../features/ipip/messages.ts";
+import { ipsecMessages } from "../features/ipsec/messages.ts";
 import { l2Messages, macEventMessages, patchMessages } from "../features/l2/messages.ts";
 import { nat64Messages } from "../features/nat64/messages.ts";
 import { pingMessages } from "../features/ping/messages.ts";
@@ -45,5 +48,8 @@ export const MESSAGES = {
   ...patchMessages,
   ...pingMessages,
   ...nat64Messages,
+  ...cryptoMessages,
+  ...ipipMessages,
+  ...ipsecMessages,
   ...captureMessages,
 };

@@ -48,8 +48,10 @@ const FIELDS = {
   /** Two words that a node may leave for the next one, or for its own trace. */
   argument0: 18,
   argument1: 19,
-  /** The handle of the packet's IPsec SA, on its way through ESP and with DECRYPTED. With ENCRYPTED, its SPD. */
-  security: 30,
+  /** With ENCRYPTED: the SPD that asked for it. */
+  spd: 29,
+  /** The handle of the packet's IPsec SA, on its way through ESP and with DECRYPTED. */
+  sa: 30,
   /** With ARRIVAL_KEPT: the number of the copy that the drop capture took as the packet came in. */
   arrival: 31,
 } as const;
