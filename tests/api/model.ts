@@ -30,6 +30,7 @@ const lengthUpTo = (bits) => fc.nat(bits).map((length) => Buffer.of(length));
 const CONSTRAINED = {
   address: fc.oneof(ip4, ip6),
   address_union: anyBytes(16),
+  key: fc.nat(128).chain((length) => joined([fc.constant(Buffer.of(length)), anyBytes(length), zeros(128 - length)])),
   prefix: fc.oneof(joined([ip4, lengthUpTo(32)]), joined([ip6, lengthUpTo(128)])),
   ip4_prefix: joined([anyBytes(4), lengthUpTo(32)]),
   ip6_prefix: joined([anyBytes(16), lengthUpTo(128)]),

@@ -27,7 +27,7 @@ test("every word of every command's path completes, with a line of help", async 
 });
 
 test("every keyword and choice of every command completes, with a line of help", async () => {
-  const { cli } = await completer(`${SET_UP}\nloop cr\ncreate sub pg0 5`);
+  const { cli } = await completer(`${SET_UP}\nloop cr\ncreate sub pg0 5\nipsec itf create`);
   const missing = [];
   for (const command of cli.root.commands()) {
     const args = Object.values(command.args).map(asArg);
