@@ -61,12 +61,12 @@ export class RunningRouter {
   /** What the router has written to standard output and standard error. */
   log = "";
 
-  constructor({ startup = "", namespace, binary = BINARY, folder = scratchFolder() }) {
+  constructor({ startup = "", namespace, binary = BINARY, folder = scratchFolder(), prefix = [] }) {
     this.folder = folder;
     this.socket = join(folder, "cli.sock");
     const words = `unix { nodaemon nosyslog runtime-dir ${folder} cli-listen ${this.socket} } ${startup}`;
-    const prefix = namespace ? ["ip", "netns", "exec", namespace] : [];
-    this.process = Bun.spawn([...prefix, binary, words], { stdio: ["ignore", "pipe", "pipe"] });
+    const inNamespace = namespace ? ["ip", "netns", "exec", namespace] : [];
+    this.process = Bun.spawn([...inNamespace, ...prefix, binary, words], { stdio: ["ignore", "pipe", "pipe"] });
     this.reading = Promise.all([this.process.stdout, this.process.stderr].map((stream) => this.collect(stream)));
     afterThisTest(() => this.stop());
   }
@@ -107,6 +107,7 @@ export class RunningRouter {
 /**
  * Starts a router, runs `script` on it, and stops it when the test ends.
  * Options: `startup` (more start-up words), `namespace` (a name from `ip netns`) and `folder` (its runtime folder).
+ * With `prefix`, that command runs the binary.
  */
 export async function startRouter(script = "", options = {}) {
   const router = new RunningRouter(options);

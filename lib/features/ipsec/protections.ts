@@ -4,6 +4,7 @@ import type { Graph } from "../../graph/graph.ts";
 import type { Interface } from "../../net/interface/interface.ts";
 import type { Interfaces } from "../../net/interface/interfaces.ts";
 import type { Listeners } from "../../net/ip/listeners.ts";
+import { ipTables } from "../../net/ip/tables.ts";
 import { randomSeed } from "../../system/random.ts";
 import { HashTable, NOT_FOUND } from "../../tables/hash.ts";
 import { UserError } from "../../text/errors.ts";
@@ -180,6 +181,7 @@ export class Protections {
     if (users > 0) this.portUsers.set(key, users);
     else this.portUsers.delete(key);
     this.parts.listeners.set(family, "udp", port, users > 0 ? tunnelInputNodes[family] : undefined);
+    if (family === 6) this.parts.graph.attach(ipTables).isTunnelPort6[port] = Number(users > 0);
   }
 
   /** The hash table, with this arrival's key. */

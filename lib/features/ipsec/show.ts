@@ -258,6 +258,11 @@ export function showCommands(router: Router): Command[] {
         "IPSec async mode: off",
       ],
     }),
+    show("show punt stats", {
+      summary: "Say where to find the packets that VPP would punt to an IKE daemon.",
+      data: () => ({ reasons: [] }),
+      text: () => "nothing is punted here: `show errors' counts IKE and unknown SPIs as drops",
+    }),
     command("clear ipsec sa", {
       summary: "Reset the counters of all SAs, or of one by its index.",
       args: { index: saIndex },

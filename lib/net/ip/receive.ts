@@ -43,6 +43,7 @@ export const receiveNodes = perFamily((ip) =>
     create(thread, { next, errors }) {
       const { frame } = thread;
       const routes = thread.attach(fib.fibTables);
+      const { isTunnelPort6 } = thread.attach(ipTables);
       const listeners = thread.attach(ipTables)[`listeners${ip.family}`];
 
       function report(buffer: number, error: number, message: number, data: number): number {
@@ -63,11 +64,12 @@ export const receiveNodes = perFamily((ip) =>
         if (room < transport.UDP_HEADER_BYTES) return frame.reject(buffer, errors.truncated);
         const length = view.getUint16(at + transport.UDP_LENGTH);
         if (length < transport.UDP_HEADER_BYTES || length > room) return frame.reject(buffer, errors.udpLength);
-        // IPv4 alone lets a sender leave the checksum out.
+        const port = view.getUint16(at + transport.DESTINATION_PORT);
+        // IPv6 lets only a tunnel leave the checksum out (RFC 6935).
         const isOmitted = view.getUint16(at + transport.UDP_CHECKSUM) === 0;
-        const isValid = isOmitted ? ip.family === 4 : hasValidSum(buffer, UDP, at, length);
+        const isValid = isOmitted ? ip.family === 4 || isTunnelPort6[port] !== 0 : hasValidSum(buffer, UDP, at, length);
         if (!isValid && !(meta.flags[buffer] & GSO)) return frame.reject(buffer, errors.udpChecksum);
-        const listener = listeners[LISTENERS.udp + view.getUint16(at + transport.DESTINATION_PORT)];
+        const listener = listeners[LISTENERS.udp + port];
         return listener ? listener - 1 : report(buffer, errors.noListener, ip.icmpErrors.portUnreachable, 0);
       }
 

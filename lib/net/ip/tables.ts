@@ -25,6 +25,8 @@ export const ipTables = defineTables("ip", () => ({
   /** A node plus one, or zero. */
   listeners4: column(Int32Array, LISTENER_SLOTS),
   listeners6: column(Int32Array, LISTENER_SLOTS),
+  /** By UDP port: its listener checks the payload itself, so it takes IPv6 packets without a checksum. */
+  isTunnelPort6: column(Uint8Array, 65536),
 }));
 
 /** Valid packets, before their lookup. */

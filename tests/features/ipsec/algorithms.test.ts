@@ -4,7 +4,8 @@ import { allocateBlock, bytes, freeBlock } from "../../../lib/system/arena.ts";
 import { afterThisTest } from "../../support/binary.ts";
 import { countingBytes, hex } from "../../support/frames.ts";
 import { read, twoLinks } from "../../support/packets.ts";
-import { ENGINES, forwarded, inbound, onOutLink, outbound, SUITES, site } from "./support.ts";
+import { SUITES } from "./peer.ts";
+import { ENGINES, forwarded, inbound, onOutLink, outbound, site } from "./support.ts";
 
 /** Lays byte strings out in the arena, back to back, and returns their offsets. */
 function placed(...parts) {

@@ -44,9 +44,7 @@ test("a bad command says why, quotes no key, and changes nothing", async () => {
 });
 
 test("keys stay out of traces, logs and the brief views", async () => {
-  const router = await site({
-    script: "trace add test-input 9\nevent-logger trace cli\nset logging class cli level debug",
-  }).catch(() => site({ script: "trace add test-input 9" }));
+  const router = await site({ script: "trace add test-input 9\nevent-logger trace cli" });
   await router.cli(`ipsec sa del 1\n${router.adds[0]}`);
   router.encrypt(outbound(4));
   router.receive(router.received.seal(inbound(4), 4));

@@ -2,7 +2,8 @@ import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { hex, u16 } from "../../support/frames.ts";
 import { echoRequest, fragmentOf, frame, icmp, ip, read, twoLinks, udp } from "../../support/packets.ts";
-import { ENDS, fromPeer, inbound, onOutLink, outbound, PeerSa, site } from "./support.ts";
+import { PeerSa } from "./peer.ts";
+import { ENDS, fromPeer, inbound, onOutLink, outbound, site } from "./support.ts";
 
 const reasons = ({ drops }) => Object.keys(drops).map((reason) => reason.split(": ")[1]);
 

@@ -1,7 +1,8 @@
 import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { countingBytes, hex, transportFrame, u16 } from "../../support/frames.ts";
+import { countingBytes, hex, onesComplementSum, transportFrame, u16 } from "../../support/frames.ts";
 import { fragmentOf, frame, ip, read, twoLinks, udp, withHeaderChecksum } from "../../support/packets.ts";
+import { PeerSa } from "./peer.ts";
 import {
   ENDS,
   forwarded,
@@ -9,7 +10,6 @@ import {
   inbound,
   onOutLink,
   outbound,
-  PeerSa,
   protocolOf,
   routesInto,
   STYLE_NAMES,
@@ -79,8 +79,8 @@ describe.each(STYLE_NAMES)("as %s", (style) => {
       script: "set interface mtu 1000 out",
     });
     for (const [family, size] of [
-      [4, 1800],
-      [6, 1200],
+      [4, 950],
+      [6, 930],
     ]) {
       const pieces = router.encrypt(outbound(family, { size }));
       expect(pieces.map(({ fragment }) => fragment >> 13)).toEqual([1, 0]);
@@ -276,6 +276,15 @@ test("a tunnel that is routed into itself drops its packets", async () => {
 
 test("trace path uses up no sequence number", async () => {
   const router = await site({ style: "policy" });
-  expect(await router.cli("trace path in udp 10.0.0.2 172.16.0.9")).toContain("esp4-encrypt");
+  expect(await router.cli("trace path in 10.0.0.2 172.16.0.9 udp")).toContain("esp4-encrypt");
   expect(router.sent.open(router.encrypt(outbound(4))[0].payload).sequence).toBe(1);
+});
+
+test("in UDP over IPv6 it sends a checksum, and does not insist on one", async () => {
+  const router = await site({ family: 6, sa: "udp-encap" });
+  const [{ packet, payload }] = router.encrypt(outbound(4));
+  const pseudoHeader = [packet.subarray(8, 40), u16(17), u16(payload.length)];
+  expect(onesComplementSum(Buffer.concat([...pseudoHeader, payload]))).toBe(0xffff);
+  const unsummed = fromPeer(inUdp(router.received.seal(inbound(4), 4)), { family: 6, protocol: 17 });
+  expect(router.send("out", onOutLink(unsummed)).out("in")).toHaveLength(1);
 });
