@@ -41,7 +41,7 @@ export const ipipTxNode = defineNode({
       const headerBytes = encapsulation.outerHeaderBytes(tunnels, tunnel);
       const length = headerBytes + meta.length[original];
       const wantsDf = encapsulation.wantsDontFragment(tunnels, tunnel, meta.start[original]);
-      route.find(tunnels, tunnel, original);
+      route.find(tunnels, tunnel, position);
       const limit = Math.min(wantsDf ? route.mtu : Infinity, MAX_PACKET_BYTES);
       if (length > limit && encapsulation.discoversMtu(original)) {
         return route.reportTooBig(original, errors.tooBig, limit - headerBytes);

@@ -70,7 +70,7 @@ export class Encryptor {
     const { buffers } = this.thread.frame;
     const carrierBytes = carrier === NO_CARRIER ? 0 : encapsulation.outerHeaderBytes(carriers, carrier);
     const outerBytes = encapsulation.outerHeaderBytes(tunnels, tunnel);
-    route.find(tunnels, tunnel, buffers[position]);
+    route.find(tunnels, tunnel, position);
     const verdict = this.prepare(position, sa, outerBytes, carrierBytes, route.mtu);
     if (verdict !== READY) return verdict;
     const buffer = buffers[position];

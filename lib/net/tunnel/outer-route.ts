@@ -1,29 +1,28 @@
 /** The way of an outer packet to the far end of its tunnel. */
 import { meta } from "../../graph/buffer.ts";
+import type { Frame } from "../../graph/frame.ts";
 import type { GraphThread } from "../../graph/thread.ts";
-import { view } from "../../system/arena.ts";
+import { kernel, view } from "../../system/arena.ts";
 import { lookup32, lookup128 } from "../../tables/trie.ts";
 import { IP, versionOf } from "../../wire/ip.ts";
 import * as ip4 from "../../wire/ip4.ts";
 import * as ip6 from "../../wire/ip6.ts";
 import * as fib from "../fib/tables.ts";
-import { flowHash } from "../ip/flow-hash.ts";
 import { askForIcmp } from "../ip/icmp-error.ts";
+import { bucketOf } from "../ip/route-frame.ts";
 import { ADDRESSES, FAMILY, FIB, OPTIONS, optionBit } from "./tunnel.ts";
 
 /** A path's MTU while its next hop is not resolved. */
 export const UNKNOWN_MTU = 0x20000;
 
 const INNER_HASH = optionBit("encap-inner-hash");
-const ALL_FLOW_FIELDS = (["src", "dst", "sport", "dport", "proto", "flowlabel"] as const).reduce(
-  (bits, field) => bits | fib.flowBit(field),
-  0,
-);
+const hashFlows = kernel<(frame: number, from: number, end: number, ...settings: number[]) => void>("hashFlows");
 
 /** Looks a tunnel's far end up once for a run of packets. Routes may change between two frames. */
 export class OuterRoute {
   /** The smallest of its paths'. */
   mtu = UNKNOWN_MTU;
+  private readonly frame: Frame;
   private readonly columns: fib.FibColumns;
   private readonly nodes: Readonly<
     Record<"lookup4" | "lookup6" | "rewrite4" | "rewrite6" | "error4" | "error6", number>
@@ -34,6 +33,7 @@ export class OuterRoute {
   private pickedAdjacency = 0;
 
   constructor(thread: GraphThread) {
+    this.frame = thread.frame;
     this.columns = thread.attach(fib.fibTables);
     this.nodes = {
       lookup4: thread.nodeIndex("ip4-lookup"),
@@ -49,10 +49,10 @@ export class OuterRoute {
     this.tunnels = undefined;
   }
 
-  /** Call it while the buffer still starts at the inner packet. */
-  find(tunnels: Int32Array, tunnel: number, buffer: number): void {
+  /** Call it while the frame still has the inner packet at `position`. */
+  find(tunnels: Int32Array, tunnel: number, position: number): void {
     if (this.tunnels !== tunnels || this.tunnel !== tunnel) this.lookUp(tunnels, tunnel);
-    this.pickedAdjacency = tunnels[tunnel + OPTIONS] & INNER_HASH ? this.pickByFlow(buffer) : 0;
+    this.pickedAdjacency = tunnels[tunnel + OPTIONS] & INNER_HASH ? this.pickByFlow(tunnels, tunnel, position) : 0;
   }
 
   /** The node for the outer packet of the latest `find`. */
@@ -97,15 +97,22 @@ export class OuterRoute {
   }
 
   /** Zero where there is no choice, or the path needs the full lookup. */
-  private pickByFlow(buffer: number): number {
-    const { routeList, forwarding, buckets, flowSeed } = this.columns;
+  private pickByFlow(tunnels: Int32Array, tunnel: number, position: number): number {
+    const { routeList, forwarding, buckets, flowSeed, flowFields4, flowFields6 } = this.columns;
     const list = routeList[this.route];
-    const bucketCount = -forwarding[list];
-    if (bucketCount <= 0) return 0;
-    const ip = versionOf(view, meta.start[buffer]) === 4 ? IP[4] : IP[6];
-    const hash = flowHash(ip, buffer, ALL_FLOW_FIELDS, ~flowSeed[0]);
-    const adjacency = buckets[list * fib.MAX_BUCKETS + (((hash >>> 16) * bucketCount) >>> 16)];
-    meta.flowHash[buffer] = hash;
+    if (forwarding[list] >= 0) return 0;
+    const buffer = this.frame.buffers[position];
+    const fields = tunnels[tunnel + FAMILY] === 4 ? flowFields4 : flowFields6;
+    meta.fib[buffer] = tunnels[tunnel + FIB];
+    hashFlows(
+      this.frame.offset,
+      position,
+      position + 1,
+      versionOf(view, meta.start[buffer]),
+      fields.byteOffset,
+      ~flowSeed[0],
+    );
+    const adjacency = bucketOf(buckets, list, forwarding[list], meta.flowHash[buffer]);
     return this.mtuOf(adjacency) === UNKNOWN_MTU ? 0 : adjacency;
   }
 }
