@@ -32,7 +32,7 @@ function tableValue(tables: AclTables): Value<AclTable> {
 function tableCommand(tables: AclTables): Command {
   const table = tableValue(tables);
   return command("classify table", {
-    summary: "Create a table of masked matches and print its index; or change or delete one.",
+    summary: "Create a table of masked matches under the lowest free index; or change or delete one.",
     args: {
       mask: option("mask", maskPattern, "the fields to compare"),
       miss: option(
@@ -56,14 +56,11 @@ function tableCommand(tables: AclTables): Command {
       isDeleting: flag("del", "delete it"),
       isChain: flag("del-chain", "delete it and all that follow it"),
     },
-    run({ old, isDeleting, isChain, miss, next, ...shape }): string[] {
+    run({ old, isDeleting, isChain, miss, next, ...shape }) {
       const { mask, index, fromCurrent, shift = 0, buckets = TABLE_DEFAULTS.buckets, skip, matchVectors } = shape;
       const { memoryBytes = TABLE_DEFAULTS.memoryBytes } = shape;
       const deniesMiss = denies(miss);
-      if (old && (isDeleting || isChain)) {
-        tables.delete(old, isChain);
-        return [];
-      }
+      if (old && (isDeleting || isChain)) return tables.delete(old, isChain);
       if (old && Object.values(shape).some((given) => given !== undefined)) {
         throw new UserError("only the next table and the verdict for a miss can be changed");
       }
@@ -80,7 +77,6 @@ function tableCommand(tables: AclTables): Command {
       if (!target) throw new UserError("give a `mask' to create a table, or the `table' to change or delete");
       if (next) tables.link(target, next === "none" ? undefined : next);
       if (miss !== undefined) target.table.deniesMiss = deniesMiss;
-      return old ? [] : [String(target.table.index)];
     },
   });
 }

@@ -49,7 +49,7 @@ function aclNode(name: string, arc: Arc, direction: Direction, kind: Kind): Node
   const isInput = direction === "input";
   return defineNode({
     name,
-    feature: { arc, runsAfter: [`${kind}-full-reassembly-feature`, `svs-${kind}`] },
+    feature: { arc, runsAfter: [`${kind}-full-reassembly-feature`, `acl-plugin-in-${kind}-fa`, `svs-${kind}`] },
     namesErrorsByText: true,
     errors: {
       miss: { info: `${direction} ACL misses` },

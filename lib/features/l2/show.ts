@@ -89,7 +89,15 @@ function* bridgeLines(bridges: readonly BridgeRow[], hasPorts: boolean, hasTag: 
     if (hasPorts) {
       yield* [nodes.join(" "), "", portLine("Interface If-idx ISN SHG BVI TxFlood VLAN-Tag-Rewrite".split(" "))];
       for (const { name, index, sequence, group, role, rewrite } of ports) {
-        yield portLine([name, index, sequence, group, star(role === "bvi"), star(role !== "uu-fwd"), rewrite]);
+        yield portLine([
+          name,
+          index,
+          sequence,
+          group,
+          role === "uu-fwd" ? "uu" : star(role === "bvi"),
+          star(role !== "uu-fwd"),
+          rewrite,
+        ]);
       }
     }
     if (hasTag && tag) yield* ["", `  BD-Tag: ${oneLine(tag)}`];

@@ -16,7 +16,7 @@ export const svsTables = defineTables("svs", () => ({
 export const svsNodes = perFamily(({ family, name, source }) =>
   defineNode({
     name: `svs-${name}`,
-    feature: { arc: unicastArcs[family], runsAfter: [`${name}-full-reassembly-feature`] },
+    feature: { arc: unicastArcs[family], runsAfter: [`${name}-full-reassembly-feature`, `acl-plugin-in-${name}-fa`] },
     errors: { selected: { info: "source selects a table" }, unmatched: { info: "source matches no route" } },
     traceOnExit: true,
     formatTrace: ({ meta }) => [` fib_index ${meta.fib}`],
