@@ -91,3 +91,22 @@ export function rewritePlainIp6(
   }
   return count;
 }
+
+/** The router's own packets, such as those of a tunnel, keep their TTL, and so are alike in both families. */
+export function rewriteOwn(
+  frame: usize,
+  from: u32,
+  count: u32,
+  adjacencies: usize,
+  cursors: usize,
+  chains: usize,
+  ownFlag: u32,
+): u32 {
+  for (let i: u32 = from; i < count; i++) {
+    const packet: Packet = Packet.at(frame, i);
+    const adjacency: Adjacency = adjacencyOf(packet, adjacencies);
+    if ((packet.flags & ownFlag) === 0 || !isPlain(packet, adjacency, TRACED)) return i;
+    send(frame, i, packet, adjacency, cursors, chains);
+  }
+  return count;
+}

@@ -148,7 +148,7 @@ export class Decryptor {
     for (let at = padding; at < trailer; at++) {
       if (bytes[at] !== at - padding + 1) return held.reject(buffer, sa, saError.badPadding, errors.badPadding);
     }
-    held.countPacket(sa, padding - text);
+    held.countPackets(sa, 1, padding - text);
     this.payload = text;
     this.payloadEnd = padding;
     this.nextHeader = bytes[trailer + 1];

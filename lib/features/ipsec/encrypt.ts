@@ -1,5 +1,5 @@
 /** Outbound ESP, RFC 4303 section 3.3. Each method returns the target of the packet at a position of the frame. */
-import { endOf, meta, NO_BUFFER } from "../../graph/buffer.ts";
+import { endOf, type MetaField, meta, NO_BUFFER } from "../../graph/buffer.ts";
 import type { Indices } from "../../graph/node.ts";
 import type { GraphThread } from "../../graph/thread.ts";
 import * as encapsulation from "../../net/tunnel/encapsulation.ts";
@@ -13,7 +13,8 @@ import { ESP, UDP } from "../../wire/protocols.ts";
 import { UDP_CHECKSUM, UDP_HEADER_BYTES, UDP_LENGTH } from "../../wire/transport.ts";
 import { ipipTables } from "../ipip/index.ts";
 import { ClearHeaders } from "./clear-headers.ts";
-import { IN_UDP, IV, SA_WORDS, Sa, SENT_HIGH, SENT_LOW, STATE_WORDS, USES_ESN } from "./tables.ts";
+import { EspRuns } from "./runs.ts";
+import { IN_UDP, IV, indexOfHandle, SA_WORDS, Sa, SENT_HIGH, SENT_LOW, STATE_WORDS, USES_ESN } from "./tables.ts";
 import { saError, ThreadSas } from "./thread-sas.ts";
 
 export const ENCRYPT_ERRORS = {
@@ -34,11 +35,12 @@ export const NO_CARRIER = -1;
 const READY = -1;
 
 export class Encryptor {
-  readonly route: OuterRoute;
   /** The tunnels of the ipip feature. */
   readonly carriers: Int32Array;
   private readonly thread: GraphThread;
   private readonly errors: Indices<typeof ENCRYPT_ERRORS>;
+  private readonly route: OuterRoute;
+  private readonly runs: EspRuns;
   private readonly held: ThreadSas;
   private readonly sas: Int32Array;
   private readonly states: Int32Array;
@@ -50,18 +52,35 @@ export class Encryptor {
   private prefixBytes = 0;
   private textBytes = 0;
   private packetBytes = 0;
+  // The tunnel of the packet at hand, if those after it may follow its pattern.
+  private runTunnels: Int32Array | undefined;
+  private runTunnel = 0;
 
-  constructor(thread: GraphThread, errors: Indices<typeof ENCRYPT_ERRORS>) {
+  /** Packets that agree in the field `shared` have the same SA and tunnel. */
+  constructor(thread: GraphThread, errors: Indices<typeof ENCRYPT_ERRORS>, shared: MetaField) {
     this.thread = thread;
     this.errors = errors;
     this.route = new OuterRoute(thread);
     this.carriers = thread.attach(ipipTables).tunnels;
+    this.runs = new EspRuns(thread, errors, shared);
     this.held = ThreadSas.of(thread);
     this.sas = this.held.columns.sas;
     // A rehearsal must use up no sequence number.
     this.states = thread.isRehearsal ? this.held.columns.states.slice() : this.held.columns.states;
     this.rewrite4 = thread.nodeIndex("ip4-rewrite");
     this.rewrite6 = thread.nodeIndex("ip6-rewrite");
+  }
+
+  /** `encrypt` returns the target of a packet, by the full rules. It gets the first of each run. */
+  encryptFrame(count: number, encrypt: (position: number) => number): void {
+    const { buffers, targets } = this.thread.frame;
+    this.route.startFrame();
+    for (let i = 0; i < count; ) {
+      this.runTunnels = undefined;
+      targets[i] = encrypt(i);
+      const sa = indexOfHandle(meta.sa[buffers[i]]);
+      i = this.runTunnels ? this.runs.follow(i, count, sa, this.runTunnels, this.runTunnel, this.route.mtu) : i + 1;
+    }
   }
 
   /** The outer header follows a record of `tunnels`. With a `carrier`, that IP-in-IP tunnel's header goes inside. */
@@ -85,6 +104,8 @@ export class Encryptor {
     }
     encapsulation.writeOuterHeader(tunnels, tunnel, start, this.packetBytes, this.protocolOf(sa), inner, dontFragment);
     if (!this.seal(buffer, sa, start, payload, encapsulation.protocolOf(payload))) return this.engineFailed(buffer, sa);
+    this.runTunnels = carrier === NO_CARRIER ? tunnels : undefined;
+    this.runTunnel = tunnel;
     return route.targetOf(buffer, tunnels, tunnel);
   }
 
@@ -169,7 +190,7 @@ export class Encryptor {
     this.writeHeader(header, sa);
     meta.argument0[buffer] = this.states[sa * STATE_WORDS + SENT_LOW];
     if (!held.transformOf(sa).seal(header, textBytes, this.states[sa * STATE_WORDS + SENT_HIGH])) return false;
-    held.countPacket(sa, end - payload);
+    held.countPackets(sa, 1, end - payload);
     encapsulation.markEncapsulated(buffer, start, this.packetBytes);
     if (sas[record + Sa.FLAGS] & IN_UDP) writeUdp(buffer, header - UDP_HEADER_BYTES, sas[record + Sa.UDP_PORTS]);
     return true;

@@ -53,7 +53,7 @@ function createPolicyEncryption(
   const { frame } = thread;
   const { sas } = ThreadSas.of(thread).columns;
   const admit = createGate(thread, errors, errors.noProtection);
-  const encryptor = new Encryptor(thread, errors);
+  const encryptor = new Encryptor(thread, errors, "sa");
   const reassembler = reassemblerOf(thread, ip.family);
   const reassemblyErrors = thread.errorsOf(localNodes[ip.family]);
 
@@ -79,10 +79,7 @@ function createPolicyEncryption(
     return target;
   }
 
-  return (count) => {
-    encryptor.route.startFrame();
-    for (let i = 0; i < count; i++) frame.targets[i] = encrypt(i);
-  };
+  return (count) => encryptor.encryptFrame(count, encrypt);
 }
 
 export const encryptNodes = perFamily((ip) =>
@@ -108,7 +105,7 @@ export const tunnelEncryptNodes = perFamily((ip) =>
       const { frame } = thread;
       const { sas, outboundSa } = ThreadSas.of(thread).columns;
       const admit = createGate(thread, errors, errors.noProtection);
-      const encryptor = new Encryptor(thread, errors);
+      const encryptor = new Encryptor(thread, errors, "txInterface");
       const { carriers } = encryptor;
 
       function encrypt(position: number): number {
@@ -127,10 +124,7 @@ export const tunnelEncryptNodes = perFamily((ip) =>
         return encryptor.inTunnelMode(position, sa, sas, sa * SA_WORDS, isIpip ? carrier : NO_CARRIER);
       }
 
-      return (count) => {
-        encryptor.route.startFrame();
-        for (let i = 0; i < count; i++) frame.targets[i] = encrypt(i);
-      };
+      return (count) => encryptor.encryptFrame(count, encrypt);
     },
   }),
 );

@@ -65,7 +65,15 @@ export class Flow {
 
   /** The first policy of a list that fits, or NO_POLICY. `link` is an index plus one. */
   search(link: number, isOutbound: boolean): number {
-    for (let policy = link - 1; policy !== NO_POLICY; policy = this.after(policy)) {
+    const { policies } = this;
+    const localWord = view.getInt32(isOutbound ? this.source : this.destination) ^ SIGN_BIT;
+    const remoteWord = view.getInt32(isOutbound ? this.destination : this.source) ^ SIGN_BIT;
+    for (let policy = link - 1; policy !== NO_POLICY; policy = policies[policy * POLICY_WORDS + Policy.NEXT] - 1) {
+      // The first word of each address rules out most policies.
+      const local = policy * POLICY_WORDS + Policy.LOCAL_ADDRESSES;
+      const remote = policy * POLICY_WORDS + Policy.REMOTE_ADDRESSES;
+      if (remoteWord < policies[remote] || remoteWord > policies[remote + 4]) continue;
+      if (localWord < policies[local] || localWord > policies[local + 4]) continue;
       if (this.fits(policy, isOutbound)) return policy;
     }
     return NO_POLICY;

@@ -57,7 +57,7 @@ export const IS_AEAD = 16;
 export const HMAC_KEY = 32;
 export const KEY_BYTES = HMAC_KEY + MAX_HMAC_KEY_BYTES;
 
-/** What changes with each packet has a cache line apart from the settings, which all threads read. */
+/** What changes with each packet has a cache line apart from the settings, which all threads read. See assembly/esp.ts. */
 export const STATE_WORDS = 16;
 export const SENT_HIGH = 0;
 export const SENT_LOW = 1;
@@ -132,11 +132,13 @@ export const TUNNEL_SPIS: HashShape = { keyWords: 6, maxEntries: MAX_INTERFACES 
 
 /** Each thread's room for nonces and the like, which engines want in the arena. */
 export const SCRATCH_BYTES = 128;
+/** The second half of it is for the kernel's plan. */
+export const SCRATCH_PLAN = 64;
 
 export const ipsecTables = defineTables("ipsec", ({ threads }) => ({
   sas: column(Int32Array, MAX_SAS * SA_WORDS),
   keys: column(Uint8Array, MAX_SAS * KEY_BYTES),
-  states: column(Int32Array, MAX_SAS * STATE_WORDS),
+  states: column(Int32Array, MAX_SAS * STATE_WORDS, { inArena: true }),
   windows: column(Int32Array, MAX_SAS * WINDOW_WORDS),
   saCounters: counters(MAX_SAS * SA_COUNTERS),
   scratch: column(Uint8Array, threads * SCRATCH_BYTES, { inArena: true }),

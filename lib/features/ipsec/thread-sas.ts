@@ -25,6 +25,8 @@ const perThread = new WeakMap<GraphThread, ThreadSas>();
 
 export class ThreadSas {
   readonly columns: IpsecColumns;
+  /** An offset in the arena. */
+  readonly scratch: number;
   private readonly thread: GraphThread;
   private readonly contexts = new Map<number, { revision: number; transform: Transform }>();
   private latestRevision = 0;
@@ -40,6 +42,7 @@ export class ThreadSas {
   private constructor(thread: GraphThread) {
     this.thread = thread;
     this.columns = thread.attach(ipsecTables);
+    this.scratch = this.columns.scratch.byteOffset + thread.index * SCRATCH_BYTES;
     thread.onReconfigure(() => {
       for (const sa of this.contexts.keys()) this.freeIfStale(sa);
     });
@@ -75,9 +78,9 @@ export class ThreadSas {
     return this.latest;
   }
 
-  countPacket(sa: number, byteCount: number): void {
+  countPackets(sa: number, count: number, byteCount: number): void {
     const { saCounters } = this.columns;
-    saCounters[sa * SA_COUNTERS]++;
+    saCounters[sa * SA_COUNTERS] += count;
     saCounters[sa * SA_COUNTERS + 1] += byteCount;
   }
 
@@ -92,8 +95,7 @@ export class ThreadSas {
   }
 
   private create(sa: number, revision: number): Transform {
-    const scratch = this.columns.scratch.byteOffset + this.thread.index * SCRATCH_BYTES;
-    const transform = createTransform(this.columns, sa, scratch);
+    const transform = createTransform(this.columns, sa, this.scratch);
     this.contexts.set(sa, { revision, transform });
     return transform;
   }

@@ -30,6 +30,7 @@ const SEND = -1;
 type RewritePlain = (frame: number, from: number, count: number, ...settings: number[]) => number;
 const rewritePlain4 = kernel<RewritePlain>("rewritePlainIp4");
 const rewritePlain6 = kernel<RewritePlain>("rewritePlainIp6");
+const rewriteOwn = kernel<RewritePlain>("rewriteOwn");
 
 const ERRORS = {
   unresolved: "next hop is not resolved",
@@ -149,9 +150,11 @@ export const rewriteNodes = perFamily((ip) =>
       const rewrite = createRewriter(thread, ip, context);
       const skipPlain = (from: number, count: number): number => {
         if (countsAdjacencies[0]) return from;
-        return ip.family === 4
-          ? rewritePlain4(offset, from, count, records, cursors, chains, UNUSUAL)
-          : rewritePlain6(offset, from, count, records, cursors, chains, UNUSUAL);
+        const end =
+          ip.family === 4
+            ? rewritePlain4(offset, from, count, records, cursors, chains, UNUSUAL)
+            : rewritePlain6(offset, from, count, records, cursors, chains, UNUSUAL);
+        return end === count ? end : rewriteOwn(offset, end, count, records, cursors, chains, LOCAL_ORIGIN);
       };
       return (count) => {
         for (let i = skipPlain(0, count); i < count; i = skipPlain(i + 1, count)) targets[i] = rewrite(buffers[i]);

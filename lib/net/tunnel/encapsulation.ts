@@ -1,6 +1,7 @@
 /** Putting an outer IP header on a packet. `tunnels` and `tunnel` are a column, and a record's first word in it. */
 import {
   ARRIVAL_KEPT,
+  DATA_OFFSET_BYTES,
   dataStart,
   endOf,
   HEADROOM_BYTES,
@@ -29,6 +30,8 @@ export const MAX_TUNNEL_DEPTH = 4;
 export const LASTING_FLAGS = TRACED | ARRIVAL_KEPT | TUNNEL_DEPTH;
 /** An Ethernet header with its tags must still fit in front. */
 const LINK_HEADER_BYTES = 32;
+/** The offset in a buffer from which on an outer header may lie. */
+export const FIRST_OUTER_BYTE = DATA_OFFSET_BYTES - HEADROOM_BYTES + LINK_HEADER_BYTES;
 
 const COPY_DF = optionBit("encap-copy-df");
 const SET_DF = optionBit("encap-set-df");
@@ -36,9 +39,21 @@ const COPY_DSCP = optionBit("encap-copy-dscp");
 const COPY_ECN = optionBit("encap-copy-ecn");
 const COPY_HOP_LIMIT = optionBit("encap-copy-hop-limit");
 const COPY_FLOW_LABEL = optionBit("encap-copy-flow-label");
+/** With these, more than the traffic class, the length and the identification differs between two outer packets. */
+export const VARYING_OPTIONS = COPY_DF | SET_DF | COPY_HOP_LIMIT | COPY_FLOW_LABEL | optionBit("encap-inner-hash");
 
 /** A packet without DF needs an identification that is not in use (RFC 6864). Each thread counts on its own. */
 const lastId = Uint16Array.of(randomSeed());
+
+/** For a caller that has used the identifications after the latest header's. */
+export function skipIds(count: number): void {
+  lastId[0] += count;
+}
+
+/** The bits of the traffic class that the outer header takes from the inner one. */
+export function copiedBitsOf(options: number): number {
+  return (options & COPY_DSCP ? 0xff ^ ECN_MASK : 0) | (options & COPY_ECN ? ECN_MASK : 0);
+}
 
 export function outerHeaderBytes(tunnels: Int32Array, tunnel: number): number {
   return tunnels[tunnel + FAMILY] === 4 ? ip4.HEADER_BYTES : ip6.HEADER_BYTES;
@@ -111,9 +126,7 @@ export function markEncapsulated(buffer: number, start: number, length: number):
 }
 
 function outerTrafficClass(tunnels: Int32Array, tunnel: number, inner: number): number {
-  const options = tunnels[tunnel + OPTIONS];
-  if (!(options & (COPY_DSCP | COPY_ECN))) return tunnels[tunnel + TRAFFIC_CLASS];
-  const copied = (options & COPY_DSCP ? 0xff ^ ECN_MASK : 0) | (options & COPY_ECN ? ECN_MASK : 0);
+  const copied = copiedBitsOf(tunnels[tunnel + OPTIONS]);
   return (trafficClassOf(inner) & copied) | (tunnels[tunnel + TRAFFIC_CLASS] & ~copied);
 }
 

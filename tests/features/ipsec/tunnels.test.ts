@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { countingBytes, hex, onesComplementSum, transportFrame, u16 } from "../../support/frames.ts";
 import { fragmentOf, frame, ip, read, twoLinks, udp, withHeaderChecksum } from "../../support/packets.ts";
-import { PeerSa } from "./peer.ts";
+import { PeerSa, SUITES } from "./peer.ts";
 import {
   ENDS,
   forwarded,
@@ -287,4 +287,50 @@ test("in UDP over IPv6 it sends a checksum, and does not insist on one", async (
   expect(onesComplementSum(Buffer.concat([...pseudoHeader, payload]))).toBe(0xffff);
   const unsummed = fromPeer(inUdp(router.received.seal(inbound(4), 4)), { family: 6, protocol: 17 });
   expect(router.send("out", onOutLink(unsummed)).out("in")).toHaveLength(1);
+});
+
+test("a run of packets gets what each would by the full rules, which a trace forces", async () => {
+  const settings = fc.record({
+    style: fc.constantFrom(...STYLE_NAMES),
+    family: fc.constantFrom(4, 6),
+    suite: fc.constantFrom(...SUITES),
+    words: fc.subarray(["udp-encap", "EF", "encap-copy-dscp", "encap-copy-ecn"]),
+    mtu: fc.constantFrom(1500, 9000),
+  });
+  const size = fc.oneof(fc.nat(40), fc.integer({ min: 1380, max: 1440 }), fc.integer({ min: 1930, max: 2010 }));
+  const packet = fc.tuple(fc.constantFrom(4, 6), size, fc.nat(255), fc.constantFrom(0, DF));
+  const outcomeOf = async ({ words, mtu, ...options }, packets, trace) => {
+    const sa = words.filter((word) => options.style !== "ipip" || word === "udp-encap").join(" ");
+    const script = `set interface mtu ${mtu} out\ntest ipsec sa 1 seq 0xfffffff8\n${trace}`;
+    const router = await site({ ...options, sa, usesEsn: true, script });
+    const outers = router
+      .encrypt(...packets)
+      .filter(({ protocol, fragment }) => protocol !== 44 && !(fragment & 0x3fff));
+    const opened = outers.map(({ payload, protocol }) => {
+      const esp = payload.subarray(protocol === 17 ? 8 : 0);
+      return router.sent.open(esp, Number(esp.readUInt32BE(4) < 2 ** 31));
+    });
+    const ids = outers.map(({ packet }, i) => (options.family === 4 ? packet.readUInt16BE(4) : i));
+    expect(new Set(ids).size).toBe(outers.length);
+    if (router.sent.ivBytes > 0) expect(new Set(opened.map(({ iv }) => iv.toHex())).size).toBe(outers.length);
+    const headers = outers.map(({ packet, payload, ...fields }) => [
+      fields,
+      packet.subarray(0, 4),
+      payload.subarray(0, 6),
+    ]);
+    const counters = await router.cli("show ipsec sa 0\nshow errors");
+    await router.close();
+    return [headers, opened.map(({ iv, ...rest }) => rest), counters];
+  };
+  await fc.assert(
+    fc.asyncProperty(settings, fc.array(packet, { minLength: 10, maxLength: 30 }), async (options, shapes) => {
+      const packets = shapes.map(([family, size, tos, fragment]) =>
+        family === 4 ? withTos(outbound(4, { size, fragment }), tos) : outbound(6, { size }).fill(tos, 1, 2),
+      );
+      expect(await outcomeOf(options, packets, "")).toEqual(
+        await outcomeOf(options, packets, "trace add test-input 99"),
+      );
+    }),
+    { numRuns: 40 },
+  );
 });
