@@ -6,8 +6,16 @@ import { aclFeature } from "../features/acl/index.ts";
 import { apiFeature } from "../features/api/index.ts";
 import { captureFeature } from "../features/capture/index.ts";
 import { classifyFeature } from "../features/classify/index.ts";
+
+
 import { cryptoFeature } from "../features/crypto/index.ts";
+
+
+import { dhcpFeature } from "../features/dhcp/index.ts";
+import { dnsFeature } from "../features/dns/index.ts";
+
 import { eventLogFeature } from "../features/event-log/index.ts";
+
 import { handoffFeature } from "../features/handoff/index.ts";
 import { ipipFeature } from "../features/ipip/index.ts";
 import { ipsecFeature } from "../features/ipsec/index.ts";
@@ -42,7 +50,9 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   advertisementFeature,
   reassemblyFeature,
   pingFeature,
+  dhcpFeature,
   nat64Feature,
+  dnsFeature,
   loopbackDriver,
   tapDriver,
   ...packetDrivers,

@@ -9,10 +9,18 @@ import { aclMessages } from "../features/acl/messages.ts";
 import { systemMessages } from "../features/api/messages.ts";
 import { captureMessages } from "../features/capture/messages.ts";
 import { classifyMessages } from "../features/classify/messages.ts";
+
+
 import { cryptoMessages } from "../features/crypto/messages.ts";
 import { ipipMessages } from "../features/ipip/messages.ts";
 import { ipsecMessages } from "../features/ipsec/messages.ts";
+
+
+import { dhcpMessages } from "../features/dhcp/messages.ts";
+import { dnsMessages } from "../features/dns/messages.ts";
+
 import { l2Messages, macEventMessages, patchMessages } from "../features/l2/messages.ts";
+
 import { nat64Messages } from "../features/nat64/messages.ts";
 import { pingMessages } from "../features/ping/messages.ts";
 import { svsMessages } from "../features/svs/messages.ts";
@@ -47,9 +55,11 @@ export const MESSAGES = {
   ...macEventMessages,
   ...patchMessages,
   ...pingMessages,
+  ...dhcpMessages,
   ...nat64Messages,
   ...cryptoMessages,
   ...ipipMessages,
   ...ipsecMessages,
+  ...dnsMessages,
   ...captureMessages,
 };

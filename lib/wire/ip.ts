@@ -1,12 +1,13 @@
 /** What IPv4 and IPv6 have in common, so that code off the fast path is written once. */
 import { addressBytes, type Family, type IpAddress } from "./address.ts";
-import { concat, viewOf } from "./bytes.ts";
-import { checksumOf, fold, sumWords } from "./checksum.ts";
+import { be16, be32, concat, viewOf } from "./bytes.ts";
+import { checksumOf, fold, nonZeroChecksumOf, sumWords } from "./checksum.ts";
 import { TYPE_IP4, TYPE_IP6 } from "./ethernet.ts";
 import * as icmp from "./icmp.ts";
 import * as ip4 from "./ip4.ts";
 import * as ip6 from "./ip6.ts";
-import { FRAGMENT, ICMP4, ICMP6 } from "./protocols.ts";
+import { FRAGMENT, ICMP4, ICMP6, TCP, UDP } from "./protocols.ts";
+import { TCP_CHECKSUM, TCP_HEADER_BYTES, UDP_CHECKSUM, UDP_HEADER_BYTES } from "./transport.ts";
 
 export interface IpLayout {
   readonly family: Family;
@@ -132,31 +133,73 @@ export function startHeader(view: DataView, at: number, ip: IpLayout, protocol: 
   view.setUint8(at + ip.protocol, protocol);
 }
 
-export interface IcmpPacket {
+export interface Envelope {
   readonly source: IpAddress;
   readonly destination: IpAddress;
-  readonly ttl: number;
-  readonly type: number;
-  /** All that follows the checksum. */
-  readonly body: Uint8Array;
+  readonly ttl?: number;
   readonly ip4Id?: number;
+  readonly ip4Tos?: number;
 }
 
-export function buildIcmpPacket({ source, destination, ttl, type, body, ip4Id = 0 }: IcmpPacket): Uint8Array {
+/** Puts an IP header on an upper layer, and fills in the checksum at `checksumOffset` of that. */
+export function buildPacket(
+  envelope: Envelope,
+  protocol: number,
+  upper: Uint8Array,
+  checksumOffset: number,
+): Uint8Array {
+  const { source, destination, ttl = DEFAULT_TTL, ip4Id = 0, ip4Tos = 0 } = envelope;
   const ip = IP[source.family];
-  const packet = concat(
-    new Uint8Array(ip.source),
-    addressBytes(source),
-    addressBytes(destination),
-    [type, 0, 0, 0],
-    body,
-  );
+  const packet = concat(new Uint8Array(ip.source), addressBytes(source), addressBytes(destination), upper);
   const view = viewOf(packet);
-  startHeader(view, 0, ip, ip.icmpProtocol, ttl);
+  startHeader(view, 0, ip, protocol, ttl);
   if (ip.family === 4) view.setUint16(ip4.ID, ip4Id);
+  if (ip.family === 4) view.setUint8(ip4.TOS, ip4Tos);
   setPacketLength(view, 0, packet.length);
-  const length = packet.length - ip.headerBytes;
-  const sum = pseudoHeaderSum(view, 0, ip.icmpProtocol, length) + sumWords(view, ip.headerBytes, length);
-  view.setUint16(ip.headerBytes + icmp.CHECKSUM, checksumOf(sum));
+  const sum = pseudoHeaderSum(view, 0, protocol, upper.length) + sumWords(view, ip.headerBytes, upper.length);
+  view.setUint16(ip.headerBytes + checksumOffset, protocol === UDP ? nonZeroChecksumOf(sum) : checksumOf(sum));
   return packet;
+}
+
+export interface IcmpPacket extends Envelope {
+  readonly type: number;
+  readonly code?: number;
+  /** All that follows the checksum. */
+  readonly body: Uint8Array;
+}
+
+export function buildIcmpPacket(packet: IcmpPacket): Uint8Array {
+  const { source, type, code = 0, body } = packet;
+  return buildPacket(packet, IP[source.family].icmpProtocol, concat([type, code, 0, 0], body), icmp.CHECKSUM);
+}
+
+export interface UdpPacket extends Envelope {
+  readonly sourcePort: number;
+  readonly destinationPort: number;
+  readonly data: Uint8Array;
+}
+
+export function buildUdpPacket(packet: UdpPacket): Uint8Array {
+  const { sourcePort, destinationPort, data } = packet;
+  const header = [sourcePort, destinationPort, UDP_HEADER_BYTES + data.length, 0].map(be16);
+  return buildPacket(packet, UDP, concat(...header, data), UDP_CHECKSUM);
+}
+
+export interface TcpPacket extends Omit<UdpPacket, "data"> {
+  readonly sequence: number;
+  readonly acknowledgement: number;
+  readonly flags: number;
+  readonly data?: Uint8Array;
+}
+
+/** With no options, and the widest window. */
+export function buildTcpPacket(packet: TcpPacket): Uint8Array {
+  const { sourcePort, destinationPort, sequence, acknowledgement, flags, data = [] } = packet;
+  const numbers = concat(be16(sourcePort), be16(destinationPort), be32(sequence), be32(acknowledgement));
+  return buildPacket(
+    packet,
+    TCP,
+    concat(numbers, [TCP_HEADER_BYTES << 2, flags], be16(0xffff), be32(0), data),
+    TCP_CHECKSUM,
+  );
 }

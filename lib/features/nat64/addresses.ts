@@ -38,6 +38,10 @@ export class Addresses {
     return protocol === UDP && this.listeners[LISTENERS.udp + swap16(port)] !== 0;
   }
 
+  isBound(record: number, protocol: number, number: number): boolean {
+    return (this.portMaps[this.mapOf(record, kindOf(protocol)) + (number >> 5)] & (1 << number)) !== 0;
+  }
+
   serves(record: number, table: number): boolean {
     const tenant = this.words[record + ADDRESS.tenant];
     const isPooled = record !== NO_RECORD && (this.words[record + ADDRESS.flags] & POOLED) !== 0;
@@ -56,7 +60,9 @@ export class Addresses {
     const kind = kindOf(protocol);
     const number = swap16(port);
     this.words[record + ADDRESS.busy + kind] += change;
-    if (kind !== OTHER) this.portMaps[this.mapOf(record, kind) + (number >> 5)] ^= 1 << number;
+    if (kind === OTHER) return;
+    this.portMaps[this.mapOf(record, kind) + (number >> 5)] ^= 1 << number;
+    if (number >= FIRST_HIGH_PORT) this.words[record + ADDRESS.busyHigh + 2 * kind + (number & 1)] += change;
   }
 
   private mapOf(record: number, kind: number): number {
@@ -64,7 +70,11 @@ export class Addresses {
   }
 
   private hasRoom(record: number, kind: number): boolean {
-    return kind === OTHER || this.words[record + ADDRESS.busy + kind] < HIGH_PORTS;
+    return kind === OTHER || this.hasHighPort(record, kind, 0) || this.hasHighPort(record, kind, 1);
+  }
+
+  private hasHighPort(record: number, kind: number, parity: number): boolean {
+    return this.words[record + ADDRESS.busyHigh + 2 * kind + parity] < HIGH_PORTS / 2;
   }
 
   /** A tenant's own addresses come before the shared ones. */
@@ -86,31 +96,34 @@ export class Addresses {
     const kind = kindOf(flow.protocol);
     flow.address = this.words[record + ADDRESS.value];
     flow.port = NO_PORT;
-    if (kind === OTHER || !this.hasRoom(record, kind)) return kind === OTHER;
+    if (kind === OTHER) return true;
     const map = this.mapOf(record, kind);
     const number = swap16(flow.hostPort);
-    const parity = EVEN_PORTS << (number & 1);
-    const isLow = number < FIRST_HIGH_PORT && !flow.isIcmp;
-    flow.port =
-      (isLow ? this.freePort(flow, map, 0, FIRST_HIGH_PORT, parity) : NO_PORT) ||
-      this.freePort(flow, map, FIRST_HIGH_PORT, HIGH_PORTS, parity) ||
-      this.freePort(flow, map, FIRST_HIGH_PORT, HIGH_PORTS, ~parity);
+    if (number < FIRST_HIGH_PORT && !flow.isIcmp) flow.port = this.freePort(flow, map, 0, FIRST_HIGH_PORT, number & 1);
+    for (let other = 0; other < 2 && flow.port === NO_PORT; other++) {
+      const parity = (number & 1) ^ other;
+      if (this.hasHighPort(record, kind, parity))
+        flow.port = this.freePort(flow, map, FIRST_HIGH_PORT, HIGH_PORTS, parity);
+    }
     return flow.port !== NO_PORT;
   }
 
-  /** The first free one from a random place on (RFC 6056). As in VPP, it is never the host's own. */
-  private freePort(flow: Flow, map: number, first: number, count: number, allowed: number): number {
+  /** The first free one from a random place on (RFC 6056). The host's own, which VPP never gives, comes last. */
+  private freePort(flow: Flow, map: number, first: number, count: number, parity: number): number {
     const start = this.random() % count;
     const wordCount = count >> 5;
+    let lastResort = NO_PORT;
     for (let step = 0; step <= wordCount; step++) {
       const word = (first >> 5) + (((start >> 5) + step) % wordCount);
-      let free = ~this.portMaps[map + word] & allowed & (step === 0 ? -1 << start : -1);
+      let free = ~this.portMaps[map + word] & (EVEN_PORTS << parity) & (step === 0 ? -1 << start : -1);
       for (; free !== 0; free &= free - 1) {
         const port = swap16(32 * word + 31 - Math.clz32(free & -free));
-        if (port !== NO_PORT && port !== flow.hostPort && !this.routerListensOn(flow.protocol, port)) return port;
+        if (port === NO_PORT || this.routerListensOn(flow.protocol, port)) continue;
+        if (port !== flow.hostPort) return port;
+        lastResort = port;
       }
     }
-    return NO_PORT;
+    return lastResort;
   }
 
   private random(): number {

@@ -108,6 +108,12 @@ export class Nat64 {
     return !(this.settings.isStrict && this.prefixTable.forbids(table.index, wordOf(address)));
   }
 
+  /** Whether packets for a TCP or UDP port of an address would go to a host. */
+  isBound(address: IpAddress, protocol: number, port: number): boolean {
+    const { addresses } = this.bindings.state;
+    return address.family === 4 && addresses.isBound(addresses.find(wordOf(address)), protocol, port);
+  }
+
   configure(changes: Partial<Settings>): void {
     const { settings } = this.graph.attach(nat64Tables);
     const { capacity } = this;

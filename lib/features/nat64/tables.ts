@@ -106,8 +106,11 @@ export const STATIC = 2;
 export const HOST = { address: 0, table: 4, bindings: 6, sessions: 7, paired: 8, words: 9 } as const;
 export const HOSTS: IndexShape = { keyAt: HOST.address, keyWords: 5, linkAt: 5 };
 
-/** An IPv4 address of the pool or of a static binding. `busy` counts its bindings of each kind. */
-export const ADDRESS = { value: 0, tenant: 2, flags: 3, busy: 4, words: 8 } as const;
+/**
+ * An IPv4 address of the pool or of a static binding.
+ * `busy` counts its bindings of each kind, and `busyHigh` the even and the odd ones above port 1023.
+ */
+export const ADDRESS = { value: 0, tenant: 2, flags: 3, busy: 4, busyHigh: 8, words: 14 } as const;
 export const ADDRESSES: IndexShape = { keyAt: ADDRESS.value, keyWords: 1, linkAt: 1 };
 export const ANY_TENANT = -1;
 export const POOLED = 1;
@@ -130,7 +133,7 @@ export const COUNTERS_PER_THREAD = MAX_INTERFACES * COUNTERS_PER_INTERFACE;
 
 export const nat64Tables = defineTables("nat64", ({ threads, config }) => {
   const { sessions, bindings } = config.get(nat64Section);
-  const inArena = true;
+  const [inArena, hugeFrom] = [true, 1 << 18];
   return {
     settings: column(Float64Array, Object.keys(SETTING).length),
     /** Whether any interface translates, or has done so. Until then thread 0 has no sessions to expire. */
@@ -139,14 +142,14 @@ export const nat64Tables = defineTables("nat64", ({ threads, config }) => {
     /** By table. One with no mask uses that of table 0. */
     prefixes: column(Uint8Array, MAX_TABLES * PREFIX.bytes, { inArena }),
 
-    sessions: column(Int32Array, poolWords(SESSION.words, sessions), { inArena }),
-    sessionsByInside: column(Int32Array, indexWords(2 * sessions), { inArena }),
-    sessionsByOutside: column(Int32Array, indexWords(2 * sessions), { inArena }),
-    bindings: column(Int32Array, poolWords(BINDING.words, bindings)),
-    bindingsByInside: column(Int32Array, indexWords(bindings)),
-    bindingsByOutside: column(Int32Array, indexWords(bindings)),
-    hosts: column(Int32Array, poolWords(HOST.words, bindings)),
-    hostsByAddress: column(Int32Array, indexWords(bindings)),
+    sessions: column(Int32Array, poolWords(SESSION.words, sessions), { inArena, hugeFrom }),
+    sessionsByInside: column(Int32Array, indexWords(2 * sessions), { inArena, hugeFrom }),
+    sessionsByOutside: column(Int32Array, indexWords(2 * sessions), { inArena, hugeFrom }),
+    bindings: column(Int32Array, poolWords(BINDING.words, bindings), { hugeFrom }),
+    bindingsByInside: column(Int32Array, indexWords(bindings), { hugeFrom }),
+    bindingsByOutside: column(Int32Array, indexWords(bindings), { hugeFrom }),
+    hosts: column(Int32Array, poolWords(HOST.words, bindings), { hugeFrom }),
+    hostsByAddress: column(Int32Array, indexWords(bindings), { hugeFrom }),
 
     addresses: column(Int32Array, poolWords(ADDRESS.words, MAX_ADDRESSES)),
     addressesByValue: column(Int32Array, indexWords(MAX_ADDRESSES)),

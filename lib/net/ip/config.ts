@@ -11,6 +11,8 @@ export function* addressLines(link: IpLink): Generator<string> {
   if (link.wantsIp6) yield `enable ip6 interface ${name}`;
   if (link.chosenLinkLocal) yield `set ip6 link-local address ${name} ${formatAddress(link.chosenLinkLocal)}`;
   // The first is the source of ICMP errors, so the order is kept.
-  for (const address of link.addresses) yield `set interface ip address ${name} ${formatPrefix(address)}`;
+  for (const address of link.addresses) {
+    if (address !== link.leased) yield `set interface ip address ${name} ${formatPrefix(address)}`;
+  }
   if (link.donor) yield `set interface unnumbered ${name} use ${link.donor.interface.name}`;
 }

@@ -10,6 +10,8 @@ export class IpLink {
   readonly tables: Record<Family, FibTable>;
   /** In the order in which they were added. The link-local one is not among them. */
   addresses: readonly IpPrefix[] = [];
+  /** The one among them that DHCP gave, which is no part of the configuration. */
+  leased: IpPrefix | undefined;
   /** For an unnumbered interface: the one whose addresses it uses. */
   donor: IpLink | undefined;
   readonly borrowers = new Set<IpLink>();

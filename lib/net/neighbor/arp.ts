@@ -1,5 +1,6 @@
 /** ARP, RFC 826, with the probes and announcements of RFC 5227. */
 import { meta } from "../../graph/buffer.ts";
+import { Emitter } from "../../runtime/emitter.ts";
 import { view } from "../../system/arena.ts";
 import { type IpAddress, sameAddress } from "../../wire/address.ts";
 import * as arp from "../../wire/arp.ts";
@@ -16,6 +17,8 @@ import type { ArpProxy } from "./proxy.ts";
 type Verdict = keyof NonNullable<typeof arpReplyNode.errors>;
 
 export class Arp {
+  /** Each well-formed message, even on an interface that has no address yet. */
+  readonly heard = new Emitter<{ link: IpLink; message: arp.ArpMessage }>();
   private readonly links: IpLinks;
   private readonly neighbors: Neighbors;
   private readonly counts: NeighborCounts;
@@ -41,8 +44,9 @@ export class Arp {
     if (meta.length[buffer] < arp.PACKET_BYTES) return "truncated";
     if (!arp.isForEthernet(view, start)) return "l2TypeNotEthernet";
     if (!arp.isForIp4(view, start)) return "l3TypeNotIp4";
-    if (!link?.isEnabled(4) || !link.interface.isUp) return "interfaceNotIpEnabled";
     const message = arp.parse(view, start);
+    if (link) this.heard.emit({ link, message });
+    if (!link?.isEnabled(4) || !link.interface.isUp) return "interfaceNotIpEnabled";
     const { opcode, senderMac, sender, target } = message;
     if (opcode !== arp.REQUEST && opcode !== arp.REPLY) return "opcodeNotRequest";
     if (!isUnicastMac(senderMac)) return "l2AddressNotUnicast";
