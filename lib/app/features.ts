@@ -7,9 +7,7 @@ import { apiFeature } from "../features/api/index.ts";
 import { captureFeature } from "../features/capture/index.ts";
 import { classifyFeature } from "../features/classify/index.ts";
 
-
 import { cryptoFeature } from "../features/crypto/index.ts";
-
 
 import { dhcpFeature } from "../features/dhcp/index.ts";
 import { dnsFeature } from "../features/dns/index.ts";

@@ -10,14 +10,11 @@ import { systemMessages } from "../features/api/messages.ts";
 import { captureMessages } from "../features/capture/messages.ts";
 import { classifyMessages } from "../features/classify/messages.ts";
 
-
 import { cryptoMessages } from "../features/crypto/messages.ts";
-import { ipipMessages } from "../features/ipip/messages.ts";
-import { ipsecMessages } from "../features/ipsec/messages.ts";
-
-
 import { dhcpMessages } from "../features/dhcp/messages.ts";
 import { dnsMessages } from "../features/dns/messages.ts";
+import { ipipMessages } from "../features/ipip/messages.ts";
+import { ipsecMessages } from "../features/ipsec/messages.ts";
 
 import { l2Messages, macEventMessages, patchMessages } from "../features/l2/messages.ts";
 
