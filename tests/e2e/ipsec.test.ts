@@ -97,7 +97,7 @@ for (const suite of [["aes-cbc-128", "sha1-96"], ["aes-ctr-128", "sha1-96"], ["a
   });
 }
 
-testNeeding("root", "setpriv")("without libcrypto the binary encrypts with its own engine", async () => {
+testNeeding("root", "mount")("without libcrypto the binary encrypts with its own engine", async () => {
   const sa = new PeerSa(1, ["chacha20-poly1305"]);
   const capture = `${scratchFolder()}/esp.pcap`;
   const [library] = /\/\S+\/libcrypto\.so\.3/.exec((await runProgram(["/sbin/ldconfig", "-p"])).stdout);

@@ -12,6 +12,7 @@ const PACKAGES = {
   fish: "fish",
   ip: "iproute2",
   iperf3: "iperf3",
+  mount: "mount",
   ping: "iputils-ping",
   setpriv: "util-linux",
   telnet: "telnet",

@@ -1,7 +1,8 @@
 /** `ipsec itf`: tunnel interfaces whose outer header is that of their SAs. */
+
+import { Instances } from "../../net/interface/instances.ts";
 import type { Device, Interface } from "../../net/interface/interface.ts";
 import type { Interfaces } from "../../net/interface/interfaces.ts";
-import { Instances } from "../../net/tunnel/instances.ts";
 import { interfaceTxNode } from "./tunnel-nodes.ts";
 
 const DEVICE: Device = { type: "IPSEC Tunnel", txNode: interfaceTxNode, offloads: 0 };

@@ -334,3 +334,10 @@ test("a run of packets gets what each would by the full rules, which a trace for
     { numRuns: 40 },
   );
 });
+
+test("a route into a tunnel that cannot send does not give way to the default route", async () => {
+  for (const change of ["set interface state ipsec0 down", "ipsec tunnel protect ipsec0 del"]) {
+    const router = await site({ style: "itf", script: `ip route add 0.0.0.0/0 via 10.1.0.2\n${change}` });
+    expect(router.encrypt(outbound(4))).toEqual([]);
+  }
+});

@@ -1,7 +1,7 @@
 import { ApiError } from "../../api/errors.ts";
 import { MAX_INTERFACES } from "../../graph/limits.ts";
 import { UserError } from "../../text/errors.ts";
-import type { Interfaces } from "../interface/interfaces.ts";
+import type { Interfaces } from "./interfaces.ts";
 
 /** Hands out the numbers in the names of one kind of interface, such as the 7 of `ipip7`. */
 export class Instances {
