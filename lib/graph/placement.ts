@@ -71,6 +71,8 @@ export function placeThreads(cpu: CpuSettings, allowed: readonly number[]): numb
     if (named.indexOf(core) < position) throw new UserError(`cpu: core ${core} is both main-core and a worker's`);
   }
   const free = allowed.slice(cpu.skipCores).filter((core) => !named.includes(core));
+  // With workers the main thread mostly sleeps, so it can do without a core of its own.
+  if (cpu.mainCore === undefined && cpu.workers && free.length === cpu.workers) return [free[0], ...free];
   const take = (): number => {
     const core = free.shift();
     if (core !== undefined) return core;

@@ -34,13 +34,17 @@ export function residentMiB(router) {
   return Math.round(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${router.process.pid}/status`, "utf8"))[1] / 1024);
 }
 
+export async function sentPackets(router) {
+  return Number(/tx packets +(\d+)/.exec(await router.cli("show interface pg1"))?.[1] ?? 0);
+}
+
 export async function timed(work) {
   const startMs = performance.now();
   await work();
   return (performance.now() - startMs) / 1000;
 }
 
-async function runFor(router, ms) {
+export async function runFor(router, ms) {
   await router.cli("clear runtime\npacket-generator enable");
   await Bun.sleep(ms);
   const table = await router.cli("packet-generator disable\nshow runtime");

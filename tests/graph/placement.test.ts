@@ -16,6 +16,7 @@ test.each([
   ["main-core 3", [3]],
   ["workers 2", [0, 1, 2]],
   ["skip-cores 1 workers 3", [1, 2, 3, 4]],
+  ["skip-cores 22 workers 2", [22, 22, 23]],
   ["main-core 1 workers 2", [1, 0, 2]],
   ["corelist-workers 0-1", [2, 0, 1]],
   ["main-core 1 corelist-workers 4-5,20-21", [1, 4, 5, 20, 21]],
@@ -29,7 +30,7 @@ test("automatic placement keeps to the cores that the process was given", () => 
 test.each([
   ["main-core 24", "core 24 is not available"],
   ["main-core 1 corelist-workers 1-2", "core 1 is both main-core and a worker's"],
-  ["skip-cores 22 workers 2", "too few cores for 3 threads after skipping 22"],
+  ["skip-cores 22 workers 3", "too few cores for 4 threads after skipping 22"],
   ["workers 1 corelist-workers 2", "cpu.conf:1: cpu: give either workers or corelist-workers"],
   ["corelist-workers 3-1", "needs a list of cores such as 2-3,8, not `3-1'"],
 ])("cpu { %s } is refused", (words, message) => expect(() => place(words)).toThrow(message));
