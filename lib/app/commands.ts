@@ -126,6 +126,21 @@ class TestPluginCommand extends Command {
   }
 }
 
+class LabCommand extends Command {
+  static override paths = [["lab", "ipv6-only"]];
+  static override usage = Command.Usage({
+    description: "Run a command, or a shell, on a network that has only IPv6, behind NAT64 and DNS64. It needs root.",
+    examples: [["Does a program work there?", "$0 lab ipv6-only -- curl http://example.com/"]],
+  });
+  nameServer = Option.String("--name-server", { description: "The name server to ask, in the place of the host's" });
+  command = Option.Rest({ name: "command" });
+
+  async execute(): Promise<number> {
+    const { lab } = await import("./lab.ts");
+    return lab({ nameServer: this.nameServer, command: this.command });
+  }
+}
+
 class CompletionsCommand extends Command {
   static override paths = [["completions"]];
   static override usage = Command.Usage({
@@ -143,6 +158,7 @@ class CompletionsCommand extends Command {
 const COMMANDS = [
   RunCommand,
   DemoCommand,
+  LabCommand,
   CompletionsCommand,
   CtlCommand,
   ApiCommand,

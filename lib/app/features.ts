@@ -18,6 +18,7 @@ import { handoffFeature } from "../features/handoff/index.ts";
 import { ipipFeature } from "../features/ipip/index.ts";
 import { ipsecFeature } from "../features/ipsec/index.ts";
 import { l2Feature } from "../features/l2/index.ts";
+import { labFeature } from "../features/lab/index.ts";
 import { nat64Feature } from "../features/nat64/index.ts";
 import { pingFeature } from "../features/ping/index.ts";
 import { statisticsFeature } from "../features/statistics/index.ts";
@@ -51,6 +52,7 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   dhcpFeature,
   nat64Feature,
   dnsFeature,
+  labFeature,
   loopbackDriver,
   tapDriver,
   ...packetDrivers,

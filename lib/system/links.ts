@@ -17,6 +17,7 @@ const IFLA_NET_NS_FD = 28;
 const IFA_ADDRESS = 1;
 const IFA_LOCAL = 2;
 const IFA_F_NODAD = 0x2;
+const RTA_DST = 1;
 const RTA_OIF = 4;
 const RTA_GATEWAY = 5;
 const IFF_UP = 0x1;
@@ -111,6 +112,17 @@ export function addDefaultRoute(index: number, gateway: Uint8Array, action: stri
   } catch (error) {
     if (!(error instanceof SystemError && error.code === Errno.EEXIST)) throw error;
   }
+}
+
+/** Makes every IPv4 address the namespace's own, except `peer`, which lies behind a device. */
+export function claimAllAddresses(loopbackIndex: number, peer: Uint8Array, peerIndex: number): void {
+  const [RT_TABLE_LOCAL, RTPROT_BOOT, RT_SCOPE_LINK, RT_SCOPE_HOST, RTN_UNICAST, RTN_LOCAL] = [255, 3, 253, 254, 1, 2];
+  const add = (length: number, scope: number, type: number, ...attributes: Buffer[]): void => {
+    const rtmsg = Buffer.from([AF_INET, length, 0, 0, RT_TABLE_LOCAL, RTPROT_BOOT, scope, type]);
+    request({ type: RTM_NEWROUTE, flags: NLM_F_CREATE, body: [rtmsg, u32(0), ...attributes], action: "add a route" });
+  };
+  add(0, RT_SCOPE_HOST, RTN_LOCAL, attribute(RTA_OIF, u32(loopbackIndex)));
+  add(32, RT_SCOPE_LINK, RTN_UNICAST, attribute(RTA_DST, peer), attribute(RTA_OIF, u32(peerIndex)));
 }
 
 /** Calls `onChange` when any device has come, gone or changed. Returns what ends that. */

@@ -34,3 +34,14 @@ export function insideNamespace<T>(name: string | undefined, work: () => T): T {
     }),
   );
 }
+
+/** Makes an empty network namespace, and returns its path. It has no name, and ends with the process. */
+export function createNamespace(): string {
+  const own = "/proc/thread-self/ns/net";
+  return withNamespace(own, (home) => {
+    check(libc.unshare(CLONE_NEWNET), "create a network namespace", "root");
+    const fd = libc.open(cString(own), O_RDONLY | O_CLOEXEC, 0);
+    check(libc.setns(home, CLONE_NEWNET), "return to the router's network namespace");
+    return `/proc/self/fd/${check(fd, "open the new network namespace")}`;
+  });
+}

@@ -1,6 +1,7 @@
 /** The message and attribute framing of rtnetlink(7). */
 import { check, closingOnFailure, libc, O_CLOEXEC, O_NONBLOCK, SystemError, setOption } from "./libc.ts";
 import { roundUp } from "./memory.ts";
+import { readInBackground } from "./reading.ts";
 
 const AF_NETLINK = 16;
 const SOCK_RAW = 3;
@@ -83,8 +84,5 @@ export function subscribe(groups: number, onNews: () => void): () => void {
     setOption(opened, SOL_NETLINK, NETLINK_NO_ENOBUFS, 1);
     return opened;
   });
-  // Bun takes a descriptor here, which it then owns. Its typings have the options, but not the overload.
-  const options: Bun.FdSocketOptions = { fd, socket: { data: onNews } };
-  const socket = Bun.connect(options as unknown as Bun.UnixSocketOptions);
-  return () => void socket.then((opened) => opened.terminate());
+  return readInBackground(fd, onNews);
 }

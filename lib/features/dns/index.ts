@@ -5,6 +5,7 @@ import { replyNode, requestNode, tcpNode } from "./nodes.ts";
 import { Resolver } from "./resolver.ts";
 
 export { type AnswerFacts, factsOf } from "./cli.ts";
+export { MAX_NAME_SERVERS } from "./resolver.ts";
 export { Resolver };
 
 export const dnsFeature = defineFeature({
