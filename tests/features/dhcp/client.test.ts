@@ -59,7 +59,7 @@ async function client(words = "", script = "") {
     return { sent, drops, arps: frames.filter((each) => each[13] === 6).map(readArp) };
   };
   Object.assign(router, {
-    run: async (commands) => take((await router.cli(commands), router.outcome())),
+    run: (commands) => router.cli(commands).then(() => take(router.outcome())),
     wait: async (seconds) => take(await router.advanceSeconds(seconds)),
     receive: (packet) => take(router.send("wan", packet)),
     reply(type, { xid = router.xid, to = ALL, ...rest } = {}) {
@@ -107,8 +107,8 @@ test("a lease brings the address, the default route and the name servers, and is
 test("discovery backs off to 64 seconds, and an unanswered request leads back to it", async () => {
   const router = await client();
   const times = [0, ...(await router.wait(200)).sent.map(({ seconds }) => seconds)];
-  expect(times).toHaveLength(6);
-  for (const [i, pause] of [4, 8, 16, 32, 64].entries())
+  expect(times).toHaveLength(7);
+  for (const [i, pause] of [4, 8, 16, 32, 64, 64].entries())
     expect(Math.abs(times[i + 1] - times[i] - pause)).toBeLessThanOrEqual(2);
   router.reply(OFFER);
   expect((await router.wait(65)).sent.map(({ type }) => type).slice(0, 4)).toEqual([
@@ -176,7 +176,7 @@ test("the server's own times are kept, an ACK extends the lease, and an endless 
 });
 
 test("a NAK ends the lease and restarts discovery, more slowly each time", async () => {
-  const router = await client();
+  const router = await client("", `set ip neighbor wan ${SERVER} ${NEAR_MAC} static`);
   router.bind();
   await router.wait(501);
   expect([router.reply(NAK).sent[0].type, await router.address()]).toEqual([DISCOVER, undefined]);
