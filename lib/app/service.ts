@@ -16,6 +16,7 @@ import { runConsole } from "../shell/console.ts";
 import { LocalLink } from "../shell/local-link.ts";
 import { CliServer } from "../shell/server/server.ts";
 import { monotonicSeconds, SystemClock } from "../system/clock.ts";
+import { GARBAGE_CHECK_SECONDS, GarbageWatch } from "../system/garbage.ts";
 import { explain, quoted, reasonOf, UserError } from "../text/errors.ts";
 import { BUILT_IN_FEATURES } from "./features.ts";
 import { attachLogSinks } from "./log-sinks.ts";
@@ -81,6 +82,8 @@ export class Service {
       process.on(event, (error) => router.reportFault(error));
     }
     for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+    const garbage = new GarbageWatch();
+    setInterval(() => garbage.check(), 1000 * GARBAGE_CHECK_SECONDS).unref();
     router.faulted.on((error) => error instanceof ThreadStalled && this.die(error.message));
   }
 

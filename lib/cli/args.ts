@@ -60,31 +60,50 @@ export function usageOf(args: Args): string {
     .join(" ");
 }
 
+interface Declared {
+  readonly name: string;
+  readonly arg: Arg<unknown>;
+}
+
+/** Worked out once for each declaration, since a script may use one a million times. */
+const declaredOf = new WeakMap<Args, readonly Declared[]>();
+
+interface Entry extends Declared {
+  readonly found: unknown[];
+}
+
+function isOpen({ arg, found }: Entry): boolean {
+  return found.length < (arg.repeats ? MAX_REPEATS : 1);
+}
+
 /** The state of parsing one set of arguments. */
 class Reading<A extends Args> {
   private readonly input: Input;
-  private readonly entries: { name: string; arg: Arg<unknown>; found: unknown[] }[];
+  private readonly entries: Entry[];
 
   constructor(args: A, input: Input) {
+    const declared = declaredOf.getOrInsertComputed(args, () =>
+      Object.entries(args).map(([name, arg]) => ({ name, arg: asArg(arg) })),
+    );
     this.input = input;
-    this.entries = Object.entries(args).map(([name, arg]) => ({ name, arg: asArg(arg), found: [] }));
+    this.entries = declared.map(({ name, arg }) => ({ name, arg, found: [] }));
   }
 
   /** A whole keyword wins over a value, and a value over a shortened keyword. */
   readOne(mayShorten: boolean): boolean {
-    const { input } = this;
-    const open = this.entries.filter(({ arg, found }) => found.length < (arg.repeats ? MAX_REPEATS : 1));
+    const { input, entries } = this;
+    if (input.atEnd && input.partial === undefined) return false;
     input.offer((partial) =>
-      open.flatMap(({ arg: { keywords, help } }) => {
+      entries.filter(isOpen).flatMap(({ arg: { keywords, help } }) => {
         const text = keywords.find((keyword) => keyword.startsWith(partial));
         return text === undefined ? [] : [{ text, help }];
       }),
     );
     const next = input.peekBare();
-    let entry = open.find(({ arg }) => next !== undefined && arg.keywords.includes(next));
-    if (!entry && this.readPlainValue(open)) return true;
+    let entry = entries.find((each) => next !== undefined && each.arg.keywords.includes(next) && isOpen(each));
+    if (!entry && this.readPlainValue()) return true;
     if (!entry && mayShorten && next !== undefined) {
-      const matches = open.filter(({ arg }) => arg.keywords.some((keyword) => keyword.startsWith(next)));
+      const matches = entries.filter((each) => isOpen(each) && each.arg.keywords.some((word) => word.startsWith(next)));
       if (matches.length === 1) entry = matches[0];
     }
     if (!entry) return false;
@@ -100,13 +119,16 @@ class Reading<A extends Args> {
     if (missing?.value && missing.keywords.length === 0) throw missing.value.mismatch(input);
     if (mustEnd) throw this.strayWord();
     if (missing) throw input.expected(quoted(shapeOf(missing)));
-    return Object.fromEntries(this.entries.map(({ name, arg, found }) => [name, arg.result(found)])) as Parsed<A>;
+    const parsed: Record<string, unknown> = {};
+    for (const { name, arg, found } of this.entries) parsed[name] = arg.result(found);
+    return parsed as Parsed<A>;
   }
 
   /** A required value must be given before any that is declared after it. */
-  private readPlainValue(open: typeof this.entries): boolean {
-    for (const { arg, found } of open) {
-      if (arg.keywords.length > 0) continue;
+  private readPlainValue(): boolean {
+    for (const entry of this.entries) {
+      const { arg, found } = entry;
+      if (arg.keywords.length > 0 || !isOpen(entry)) continue;
       const value = arg.value?.parse(this.input);
       if (value !== undefined) return found.push(value) > 0;
       if (arg.isRequired && found.length === 0) break;

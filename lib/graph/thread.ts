@@ -1,5 +1,6 @@
 /** A graph thread: the dispatcher, and all that a node can reach. */
 import type { Clock } from "../system/clock.ts";
+import { GARBAGE_CHECK_SECONDS, GarbageWatch } from "../system/garbage.ts";
 import type { PollerDescriptors } from "../system/poller.ts";
 import { arcTables, cursorsOf } from "./arcs.ts";
 import { BufferAllocator, type PoolLayout } from "./buffer-pool.ts";
@@ -188,8 +189,16 @@ export class GraphThread {
 
   /** Steps until the router stops, sleeping whenever no input is due. */
   run(): void {
+    const garbage = new GarbageWatch();
     try {
-      while (!this.signals.isStopping) this.waitUntil(this.step());
+      for (let checkAt = 0; !this.signals.isStopping; ) {
+        const due = this.step();
+        if (this.now > checkAt) {
+          garbage.check();
+          checkAt = this.now + GARBAGE_CHECK_SECONDS;
+        }
+        this.waitUntil(due);
+      }
     } finally {
       this.signals.leave(this.index);
     }

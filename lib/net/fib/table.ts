@@ -1,4 +1,6 @@
 /** One routing table, as the control plane sees it. Only `Fib` changes it. */
+
+import { firstFrom } from "../../tables/sorted.ts";
 import {
   addressBits,
   compareAddresses,
@@ -99,32 +101,22 @@ export class FibTable {
   watch({ value }: IpAddress, onChange: () => void): () => void {
     const { watchers } = this;
     const watcher = { value, onChange };
-    watchers.splice(this.firstWatcherFrom(value), 0, watcher);
+    watchers.splice(firstFrom(this.watchers, value), 0, watcher);
     return () => {
       watcher.onChange = () => {};
-      watchers.splice(watchers.indexOf(watcher, this.firstWatcherFrom(value)), 1);
+      watchers.splice(watchers.indexOf(watcher, firstFrom(this.watchers, value)), 1);
     };
   }
 
   announce({ value, length }: IpPrefix): void {
-    const first = this.firstWatcherFrom(value);
+    const first = firstFrom(this.watchers, value);
     const last = value | hostMask(this.family, length);
     if (first === this.watchers.length || this.watchers[first].value > last) return;
-    for (const watcher of this.watchers.slice(first, this.firstWatcherFrom(last + 1n))) watcher.onChange();
+    for (const watcher of this.watchers.slice(first, firstFrom(this.watchers, last + 1n))) watcher.onChange();
   }
 
   /** A map finds a small integer several times faster than a bigint. */
   private keyOf(value: bigint): bigint | number {
     return this.family === 4 ? Number(value) | 0 : value;
-  }
-
-  private firstWatcherFrom(value: bigint): number {
-    let [low, high] = [0, this.watchers.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.watchers[middle].value < value) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }

@@ -29,6 +29,7 @@ import { type Hop, keyOf, pathTo } from "../fib/path.ts";
 import type { FibTable } from "../fib/table.ts";
 import type { Interface } from "../interface/interface.ts";
 import type { Interfaces } from "../interface/interfaces.ts";
+import { AddressBook } from "./address-book.ts";
 import { IpLink } from "./link.ts";
 import { notEnabledNodes } from "./not-enabled.ts";
 import { ipTables } from "./tables.ts";
@@ -73,6 +74,7 @@ export class IpLinks {
   private readonly graph: Graph;
   private readonly fib: Fib;
   private readonly links = new Map<number, IpLink>();
+  private readonly books = new WeakMap<FibTable, AddressBook>();
   private readonly installed = new Map<IpLink, OwnRoutes>();
   private readonly linkAdjacencies = new Map<IpLink, Adjacency>();
 
@@ -107,6 +109,7 @@ export class IpLinks {
     } else if (!link.addresses.some((own) => sameAddress(own, address) && own.length === address.length)) {
       this.requireAddable(link, address);
       link.addresses = [...link.addresses, address];
+      this.bookOf(link, address.family).add(link, address);
       this.publish(link);
       this.addressChanged.emit({ link, address, isAdded: true });
     }
@@ -116,6 +119,7 @@ export class IpLinks {
     const own = link.addresses.find((each) => sameAddress(each, address) && each.length === address.length);
     if (own) {
       link.addresses = link.addresses.filter((each) => each !== own);
+      this.bookOf(link, own.family).remove(own);
       this.publish(link);
       this.addressChanged.emit({ link, address, isAdded: false });
     } else if (link.chosenLinkLocal && sameAddress(link.chosenLinkLocal, address)) {
@@ -190,8 +194,7 @@ export class IpLinks {
     this.fib.requireRoutable(link.interface);
     if (!isUnicast(address) || length === 0) throw new UserError(`${failure}: it is not a host's address in a subnet`);
     if (link.addresses.length === MAX_ADDRESSES) throw new UserError(`${failure}: the limit is ${MAX_ADDRESSES}`);
-    for (const other of this.links.values()) {
-      if (other.tables[family] !== link.tables[family]) continue;
+    for (const other of this.bookOf(link, family).near(address)) {
       const clash = other.addresses.find((own) => (other === link ? sameAddress : overlaps)(own, address));
       if (clash)
         throw new ApiError(
@@ -200,6 +203,10 @@ export class IpLinks {
         );
     }
     this.fib.routes.requireRoom(address, ROUTES_PER_ADDRESS);
+  }
+
+  private bookOf(link: IpLink, family: Family): AddressBook {
+    return this.books.getOrInsertComputed(link.tables[family], () => new AddressBook());
   }
 
   private adopt(owner: Interface): void {

@@ -2,6 +2,7 @@ import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { hex } from "../../support/frames.ts";
 import { echoRequest, fragmentOf, frame, HOSTS, ip, NEAR_MAC, read, twoLinks, udp } from "../../support/packets.ts";
+import { testRouter } from "../../support/router.ts";
 
 const frames = (packets) => packets.map((packet) => frame(packet));
 
@@ -171,3 +172,24 @@ test.each(["fe80::ff:fe00:1", "ff02::1", "ff02::2"])(
     expect(out("in").map(read)).toMatchObject([{ from: "fe80::ff:fe00:1", to: "fe80::2", toMac: NEAR_MAC, type: 129 }]);
   },
 );
+
+test("an address is refused exactly when its subnet overlaps another interface's, or it is there already", async () => {
+  const step = fc.tuple(fc.nat(2), fc.integer({ min: 1, max: 62 }), fc.integer({ min: 26, max: 32 }), fc.nat(3));
+  const overlap = (a, b) => (a.host ^ b.host) >> (32 - Math.min(a.length, b.length)) === 0;
+  const property = fc.asyncProperty(fc.array(step, { maxLength: 40, size: "max" }), async (steps) => {
+    const router = await testRouter("loop create\n".repeat(3));
+    const held = [];
+    const words = ({ link, host, length }) => `loop${link} 10.0.0.${host}/${length}`;
+    for (const [link, host, length, removal] of steps) {
+      if (removal === 0 && held.length > 0) await router.cli(`set interface ip address del ${words(held.shift())}`);
+      const wanted = { link, host, length };
+      if (held.some((each) => words(each) === words(wanted))) continue;
+      const clashes = held.some((each) => (each.link === link ? each.host === host : overlap(each, wanted)));
+      const { error } = await router.attempt(`set interface ip address ${words(wanted)}`);
+      expect(error ?? "taken").toContain(clashes ? "conflicts" : "taken");
+      if (!clashes) held.push(wanted);
+    }
+    await router.close();
+  });
+  await fc.assert(property, { numRuns: 25 });
+});
