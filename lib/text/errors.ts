@@ -17,9 +17,9 @@ export class UserError extends Error {
     return this;
   }
 
-  /** Masks what looks like a key, and leaves the rest readable. */
+  /** Masks what looks like a key in what the message quotes, and leaves the rest readable. */
   hideKeys(): void {
-    this.message = withoutKeys(this.message);
+    this.message = this.message.replace(/`.*'/s, withoutKeys);
   }
 
   /** Blanks whatever the message quotes, which may be a key. */

@@ -17,7 +17,7 @@ test("a bad command says why, quotes no key, and changes nothing", async () => {
     [`${SA}01020304`]: "give its last 4 bytes as the salt",
     [`${SA}0`]: "two hex digits for each byte",
     [SA.replace("crypto-key", "crypto-kye")]: "did you mean `crypto-key'",
-    [SA.replace("spi 7", "spi x")]: "found `x crypto-alg aes-gcm-128 crypto-key ****",
+    [SA.replace("spi 7", "spi x")]: "4294967295, found `x crypto-alg aes-gcm-128 crypto-key ****",
     [SA.replace("ipsec", "ipsce")]: "did you mean `ipsec'",
     [SA.replace("aes-gcm-128", "des-cbc")]: "unsupported algorithm",
     [SA.replace("crypto-alg aes-gcm-128", "")]: "missing crypto-alg",
