@@ -4,6 +4,7 @@
  */
 import { inheritMeta, meta, NO_BUFFER, TRACED } from "../../graph/buffer.ts";
 import type { GraphThread } from "../../graph/thread.ts";
+import { costOf } from "../../net/reassembly/store.ts";
 import { copyBytes, view } from "../../system/arena.ts";
 import { setPacketLength } from "../../wire/ip.ts";
 import * as ip6 from "../../wire/ip6.ts";
@@ -16,8 +17,6 @@ import { type Errors, TAKEN } from "./verdicts.ts";
 /** The RFC's FRAGMENT_MIN. */
 const LIFETIME_SECONDS = 2;
 export const MAX_HELD_FRAGMENTS = 512;
-/** There are this many times fewer of the largest buffers than of the smallest. */
-const LARGE_BUFFER_COST = 16;
 
 // The place of record 0 holds the queue's own state.
 const FRONT = 0;
@@ -113,8 +112,8 @@ export class Fragments {
 
   private hold(record: number, buffer: number): number {
     const { words } = this;
-    if (words[HELD] + this.costOf(buffer) > MAX_HELD_FRAGMENTS) return this.errors.fragmentLimit;
-    words[HELD] += this.costOf(buffer);
+    if (words[HELD] + costOf(this.thread.allocator, buffer) > MAX_HELD_FRAGMENTS) return this.errors.fragmentLimit;
+    words[HELD] += costOf(this.thread.allocator, buffer);
     // Its trace ends here, and may have been cleared by the time that the buffer moves again.
     meta.flags[buffer] &= ~TRACED;
     meta.link[buffer] = words[record + DATAGRAM.held];
@@ -127,12 +126,8 @@ export class Fragments {
     const buffer = words[record + DATAGRAM.held];
     if (buffer === NO_BUFFER) return NO_BUFFER;
     words[record + DATAGRAM.held] = meta.link[buffer];
-    words[HELD] -= this.costOf(buffer);
+    words[HELD] -= costOf(this.thread.allocator, buffer);
     return buffer;
-  }
-
-  private costOf(buffer: number): number {
-    return this.thread.allocator.isSmall(buffer) ? 1 : LARGE_BUFFER_COST;
   }
 }
 

@@ -11,6 +11,11 @@ import { KEY_ADDRESSES, KEY_ID, KEY_TABLE, KEYS, type ReassemblyColumns, SETTING
 /** There are this many times fewer of the largest buffers than of the smallest. */
 const LARGE_BUFFER_COST = 16;
 
+/** What holding a buffer takes out of a budget of small ones. */
+export function costOf(allocator: BufferAllocator, buffer: number): number {
+  return allocator.isSmall(buffer) ? 1 : LARGE_BUFFER_COST;
+}
+
 export class ReassemblyStore {
   readonly columns: ReassemblyColumns;
   private readonly ip: IpLayout;
@@ -55,7 +60,7 @@ export class ReassemblyStore {
 
   /** Fragments that never complete must not take the buffers that forwarding needs. */
   canHold(buffer: number): boolean {
-    return this.held + this.costOf(buffer) <= this.columns.settings[SETTING.budget];
+    return this.held + costOf(this.allocator, buffer) <= this.columns.settings[SETTING.budget];
   }
 
   hold(slot: number, buffer: number): void {
@@ -67,7 +72,7 @@ export class ReassemblyStore {
     if (before === NO_BUFFER) first[slot] = buffer;
     else meta.link[before] = buffer;
     fragments[slot]++;
-    this.held += this.costOf(buffer);
+    this.held += costOf(this.allocator, buffer);
   }
 
   /** Forgets a packet, and returns its chain. The last slot's packet moves into its place. */
@@ -85,7 +90,7 @@ export class ReassemblyStore {
       columns.startedAt[slot] = columns.startedAt[last];
       columns.node[slot] = columns.node[last];
     }
-    for (let each = chain; each !== NO_BUFFER; each = meta.link[each]) this.held -= this.costOf(each);
+    for (let each = chain; each !== NO_BUFFER; each = meta.link[each]) this.held -= costOf(this.allocator, each);
     return chain;
   }
 
@@ -100,9 +105,5 @@ export class ReassemblyStore {
     const { slots } = this;
     for (let word = 0; word < KEYS.keyWords; word++) slots.key[word] = this.columns.keys[slot * KEYS.keyWords + word];
     return slots;
-  }
-
-  private costOf(buffer: number): number {
-    return this.allocator.isSmall(buffer) ? 1 : LARGE_BUFFER_COST;
   }
 }
