@@ -1,5 +1,5 @@
 import { startRouter } from "../support/binary.ts";
-import { forwarding, ROUTED, residentMiB, timed, udpStream } from "./measure.ts";
+import { bestRound, forwarding, ROUTED, residentMiB, timed, udpStream } from "./measure.ts";
 
 const GATEWAY = `${ROUTED}
   ip route add 16.0.0.0/8 via 198.51.100.2 pg1
@@ -17,8 +17,7 @@ const INBOUND = `${ROUTED}
 export const cases = {
   nat64: forwarding(`${GATEWAY}\n${udpStream("2001:db8::2 -> 64:ff9b::1000:1", { ports: "1024 - 11023 -> 2345" })}`),
   "nat64-inbound": forwarding(`${INBOUND}\n${udpStream("10.0.0.2 -> 203.0.113.1", { ports: "1024 - 11023 -> 2345" })}`),
-  "nat64-1m": forwarding(`${GATEWAY}\n${udpStream(MILLION_HOSTS)}`),
-  "nat64-open-1m": async () => {
+  "nat64-1m": async () => {
     const router = await startRouter(
       `${GATEWAY}\n${udpStream(MILLION_HOSTS)}\npacket-generator configure load limit 1000000`,
     );
@@ -27,7 +26,11 @@ export const cases = {
       await router.cli("packet-generator enable");
       while (/ Yes /.test(await router.cli("show packet-generator"))) await Bun.sleep(50);
     });
-    const { sessions } = JSON.parse(await router.cli("show nat64 summary | json"));
-    return `${sessions.used} sessions in ${seconds.toFixed(2)} s, from ${before} to ${residentMiB(router)} MiB`;
+    const { sessions } = JSON.parse(
+      await router.cli("show nat64 summary | json\npacket-generator configure load limit 0"),
+    );
+    const opened = `${sessions.used} sessions opened in ${seconds.toFixed(2)} s, from ${before} to ${residentMiB(router)} MiB`;
+    const { nanoseconds, graph } = await bestRound(router);
+    return `${(1000 / nanoseconds).toFixed(1)} Mpps, graph ${graph.toFixed(1)} ns a packet; ${opened}`;
   },
 };
