@@ -8,6 +8,7 @@ import { testRouter } from "../support/router.ts";
 const DRY = { isDryRun: true };
 const BASE = `${await Bun.file("conf/demo.vpp").text()}\nloop cr\ncreate tap\ncreate host-interface name e0\nip table add 7\nip6 table add 7
   create ipip tunnel src 10.0.0.1 dst 10.0.0.2\nipsec itf create\nipsec spd add 1\ncreate sub loop0 9
+  set interface feature pg1 ip4-not-enabled arc ip4-unicast
   ipsec sa add 1 spi 1 integ-alg sha1-96 integ-key 00 tunnel src 10.0.0.1 dst 10.0.0.2 udp-encap`;
 /** What these print must be the same on the rebuilt router. Only their indices depend on the order of creation. */
 const EVIDENCE = [
