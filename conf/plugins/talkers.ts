@@ -27,12 +27,11 @@ const steerNode = vpp.defineNode({
   feature: { arc: vpp.arcs.ip4Unicast },
   next: { count: "talkers-count" },
   errors: { congestion: "the source's thread is congested" },
-  create({ frame, handoff, index, threadCount }, { next, errors }) {
-    const workers = threadCount - 1;
+  create({ frame, handoff, index, workerCount }, { next, errors }) {
     return (count) => {
-      for (let i = 0; i < count && workers > 0; i++) {
+      for (let i = 0; i < count && workerCount > 0; i++) {
         const buffer = frame.buffers[i];
-        const owner = 1 + (view.getUint32(meta.start[buffer] + SOURCE) % workers);
+        const owner = 1 + (view.getUint32(meta.start[buffer] + SOURCE) % workerCount);
         if (owner === index) continue;
         if (handoff.send(owner, buffer, next.count)) frame.targets[i] = vpp.CONSUMED;
         else frame.drop(i, errors.congestion);

@@ -91,7 +91,7 @@ export class WorkerHost implements ThreadHost {
     const fail = (reason: string): void => {
       ended.resolve();
       this.router?.graph.signals.leave(index);
-      const message = `${threadName(index)} failed: ${reason}`;
+      const message = `${threadName(index, start.setup)} failed: ${reason}`;
       if (index in this.ids) this.options.onDeath(message);
       else ready.reject(new Error(message));
     };

@@ -19,7 +19,7 @@ export async function runGraphThread(start: WorkerStart, report: (message: Worke
     const owner = plugins.findIndex((plugin) => plugin.nodes?.some(({ name }) => name === node));
     report({ kind: "nodeFault", node, reason: describeFault(start.pluginPaths[owner], error) });
   };
-  nameThread(threadName(thread.index));
+  nameThread(threadName(thread.index, thread));
   if (start.core !== undefined && !setAffinity(0, [start.core])) throw new Error(`cannot run on core ${start.core}`);
   report({ kind: "ready", threadId: currentThreadId() });
   thread.run();

@@ -24,6 +24,7 @@ export interface GraphOptions {
   readonly tables: readonly Tables[];
   readonly config: Config;
   readonly threadCount: number;
+  readonly workerCount: number;
   readonly clock: Clock;
   /** Makes a thread do one whole pass. */
   makePass(thread: number): void;
@@ -36,6 +37,8 @@ const MAX_RETIRED = 4096;
 
 export class Graph {
   readonly threadCount: number;
+  /** The workers are the threads from 1 to this. Any after them are HQoS threads. */
+  readonly workerCount: number;
   readonly nodes: NodeRegistry;
   readonly arcs: FeatureArcs;
   readonly control: ControlPort;
@@ -59,10 +62,11 @@ export class Graph {
   private barrierDepth = 0;
 
   constructor(options: GraphOptions) {
-    const { config, threadCount, onFault } = options;
+    const { config, threadCount, workerCount, onFault } = options;
     const catalog = new Catalog(options.definitions);
     this.options = options;
     this.threadCount = threadCount;
+    this.workerCount = workerCount;
     for (const tables of [graphTables, arcTables, handoffTables, traceTables, ...options.tables]) {
       this.memory.allocate(tables, { threads: threadCount, config });
     }
@@ -71,7 +75,7 @@ export class Graph {
     const signalsOffset = this.takeBlock(signalBytes(threadCount));
     const pollers = Array.from({ length: threadCount }, () => Poller.create().descriptors);
     const { directory } = this.memory;
-    const shared = { directory, pools: this.pools, pollers, signalsOffset };
+    const shared = { directory, pools: this.pools, pollers, signalsOffset, workerCount };
     this.setups = pollers.map((_, index) => ({ ...shared, index, frameOffset: this.takeBlock(FRAME_BYTES) }));
     this.signals = new Signals(signalsOffset, pollers);
     this.handoffs = Array.from({ length: threadCount + 1 }, (_, row) => new Handoff(this.memory, this.signals, row));

@@ -80,7 +80,7 @@ export function rehearse(rehearsal: Rehearsal): TraceStep[] {
   try {
     const threads = createThreads(rehearsal, memory, blocks);
     // Where there are workers, only they receive.
-    launch(rehearsal, threads[Math.min(1, threads.length - 1)]);
+    launch(rehearsal, threads[Math.min(1, graph.workerCount)]);
     for (let round = 0; round < ROUNDS; round++) for (const thread of threads) thread.step();
     const [trace] = readTraces(
       graph.nodes,

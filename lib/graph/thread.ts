@@ -39,6 +39,7 @@ import { traceTables } from "./trace-tables.ts";
 /** Plain data from which a thread finds everything that is shared. */
 export interface ThreadSetup {
   readonly index: number;
+  readonly workerCount: number;
   readonly directory: Directory;
   readonly pools: readonly PoolLayout[];
   readonly pollers: readonly PollerDescriptors[];
@@ -54,8 +55,9 @@ const BUSY_POLL_SECONDS = 50e-6;
 
 export class GraphThread {
   readonly index: number;
-  /** Thread 0 is `vpp_main`, and the rest are workers. */
   readonly threadCount: number;
+  /** Thread 0 is `vpp_main`, and the workers are those from 1 to this. Any after them are HQoS threads. */
+  readonly workerCount: number;
   /** The thread only shows what would happen, so its nodes must not write to what all threads share. */
   readonly isRehearsal: boolean;
   readonly frame: Frame;
@@ -97,6 +99,7 @@ export class GraphThread {
     const catalog = new Catalog(definitions);
     this.index = setup.index;
     this.threadCount = setup.pollers.length;
+    this.workerCount = setup.workerCount;
     this.isRehearsal = setup.isRehearsal ?? false;
     this.catalog = catalog;
     this.clock = clock;

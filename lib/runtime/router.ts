@@ -7,7 +7,7 @@ import type { Item } from "../config/syntax.ts";
 import { Graph } from "../graph/graph.ts";
 import type { NodeDefinition } from "../graph/node.ts";
 import { sortByConstraints } from "../graph/order.ts";
-import { cpuSection, threadCountOf } from "../graph/placement.ts";
+import { cpuSection, threadCountOf, workerCountOf } from "../graph/placement.ts";
 import { Services } from "../graph/services.ts";
 import { GraphThread, type ThreadSetup } from "../graph/thread.ts";
 import { AdjustableClock, type Clock } from "../system/clock.ts";
@@ -105,6 +105,7 @@ export class Router extends Services {
       tables: this.features.flatMap((feature) => feature.tables ?? []),
       config: this.config,
       threadCount: threadCountOf(this.config.get(cpuSection)),
+      workerCount: workerCountOf(this.config.get(cpuSection)),
       clock: this.clock,
       makePass: (thread) => host.makePass(thread),
       onFault: (error) => this.reportFault(error),

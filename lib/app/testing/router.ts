@@ -79,7 +79,7 @@ export class TestRouter {
     return error;
   }
 
-  /** Receives packets on an interface, on the last thread, and returns what came of them. */
+  /** Receives packets on an interface, on the last worker, and returns what came of them. */
   send(name: string, ...packets: (Uint8Array | OffloadedPacket)[]): Outcome {
     this.wire.receive(this.indexOf(name), packets);
     do this.router.graph.settle();

@@ -58,7 +58,7 @@ function inputNodeOf(wire: Wire): InputNode {
     create(thread, { index, errors }) {
       const { frame, allocator } = thread;
       const receive = createReceiver(thread);
-      if (thread.index < thread.threadCount - 1) return () => SLEEP;
+      if (thread.index !== thread.workerCount) return () => SLEEP;
       wire.wake = () => thread.schedule(index, POLL);
       return () => {
         const batch = wire.incoming.splice(0, frame.buffers.length);

@@ -230,7 +230,7 @@ export class Streams {
 
   /** As in VPP, the first worker stands in for one that does not exist, so that scripts load on any router. */
   private threadOf(worker: number): number {
-    const workers = this.graph.threadCount - 1;
+    const workers = this.graph.workerCount;
     if (workers === 0) return 0;
     return 1 + (worker < workers ? worker : 0);
   }

@@ -3,7 +3,7 @@ import { apiJson } from "../../api/definitions.ts";
 import { ApiError, RETVALS } from "../../api/errors.ts";
 import { sessionMessages } from "../../api/session-messages.ts";
 import { Session } from "../../cli/session.ts";
-import { threadName } from "../../graph/placement.ts";
+import { threadName, threadType } from "../../graph/placement.ts";
 import type { Router } from "../../runtime/router.ts";
 import { VERSION, VPP_RELEASE } from "../../runtime/version.ts";
 import { placeOf } from "../../system/cpu.ts";
@@ -75,8 +75,8 @@ export function serveSystemMessages(router: Router): void {
         const { lcore, core, socket } = placeOf(pid);
         return {
           id,
-          name: threadName(id),
-          type: id === 0 ? "" : "workers",
+          name: threadName(id, router.graph),
+          type: threadType(id, router.graph),
           pid,
           cpu_id: lcore,
           core,

@@ -33,7 +33,7 @@ export class EventLog {
   constructor(router: Router) {
     const { graph, clock } = router;
     this.router = router;
-    this.trackNames = [...graph.setups.map(({ index }) => threadName(index)), "control"];
+    this.trackNames = [...graph.setups.map(({ index }) => threadName(index, graph)), "control"];
     graph.onBarrier = (startSeconds) => this.log("barrier", "barrier", startSeconds, clock.now() - startSeconds);
     router.commandRun.on((line) => {
       if (this.isLogging("cli")) this.log("cli", line(), clock.now());

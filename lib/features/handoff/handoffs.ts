@@ -34,7 +34,7 @@ export class WorkerHandoffs {
     if (owner.parent || !owner.hardware.device) {
       throw new UserError(`${owner.name} has no device of its own`, "packets are handed off as a device receives them");
     }
-    const workerCount = graph.threadCount - 1;
+    const { workerCount } = graph;
     if (workers.length === 0 || workers.some((worker) => worker >= workerCount)) {
       throw new UserError("no such worker", `the router has ${workerCount} workers, numbered from 0`);
     }

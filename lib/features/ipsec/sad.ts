@@ -153,7 +153,7 @@ export class SaDatabase {
 
   /** Without a worker, the next one that needs the SA gets it. */
   bind(sa: SecurityAssociation, worker: number | undefined): void {
-    const workerCount = this.graph.threadCount - 1;
+    const { workerCount } = this.graph;
     if (worker !== undefined && worker >= workerCount) {
       throw new ApiError("INVALID_WORKER", "no such worker", `the router has ${workerCount} workers, numbered from 0`);
     }

@@ -52,13 +52,15 @@ export class ThreadSas {
     return handle !== NO_SA && this.columns.sas[indexOfHandle(handle) * SA_WORDS + Sa.HANDLE] === handle;
   }
 
-  /** The first worker that needs an SA gets it. Thread 0 picks one for it, since it is not there to forward. */
+  /** The first worker that needs an SA gets it. Any other thread picks one, since it is not there to forward. */
   owns(sa: number): boolean {
-    const { index, threadCount, isRehearsal } = this.thread;
+    const { index, workerCount, isRehearsal } = this.thread;
     const at = sa * SA_WORDS + Sa.THREAD;
-    if (threadCount === 1 || isRehearsal) return true;
-    if (this.columns.sas[at] === 0)
-      Atomics.compareExchange(this.columns.sas, at, 0, index || 1 + (sa % (threadCount - 1)));
+    if (workerCount === 0 || isRehearsal) return index === 0 || isRehearsal;
+    if (this.columns.sas[at] === 0) {
+      const isWorker = index > 0 && index <= workerCount;
+      Atomics.compareExchange(this.columns.sas, at, 0, isWorker ? index : 1 + (sa % workerCount));
+    }
     return this.columns.sas[at] === index;
   }
 

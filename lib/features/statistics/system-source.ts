@@ -59,12 +59,12 @@ export class SystemSource implements Source {
 
   *entries(): Generator<Entry> {
     const { router } = this;
-    const { pools, threadCount } = router.graph;
+    const { pools, threadCount, workerCount } = router.graph;
     const sum = (figure: keyof Work): number => this.rates.reduce((total, rates) => total + rates[figure], 0);
     yield gauge("/sys/heartbeat", () => Math.floor(router.clock.now() / this.intervalSeconds) + 1, "scalar");
     yield gauge("/sys/boottime", () => Math.floor(router.startUnixSeconds), "scalar");
     yield gauge("/sys/last_update", () => Math.floor(router.clock.now()));
-    yield gauge("/sys/num_worker_threads", () => threadCount - 1);
+    yield gauge("/sys/num_worker_threads", () => workerCount);
     yield gauge("/sys/input_rate", () => sum("packetsIn"));
     yield gauge("/sys/vector_rate", () => sum("vectors") / (sum("calls") || 1));
     yield this.perThread("/sys/vector_rate_per_worker", ({ vectors, calls }) => vectors / (calls || 1));

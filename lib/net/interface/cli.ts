@@ -1,7 +1,7 @@
 import { flag, option, optional, repeated, required } from "../../cli/args.ts";
 import { type Command, command, show } from "../../cli/command.ts";
 import { choice, existing, integer, macAddress, type Value } from "../../cli/values.ts";
-import { threadName } from "../../graph/placement.ts";
+import { workerName } from "../../graph/placement.ts";
 import type { Router } from "../../runtime/router.ts";
 import { UserError } from "../../text/errors.ts";
 import { center, indent, left, right } from "../../text/format.ts";
@@ -56,7 +56,7 @@ function* hardwareLines(rows: readonly HardwareRow[], isBrief: boolean): Generat
     yield "  Link speed: unknown";
     if (rxQueues.length > 0) yield* ["  RX Queues:", "    queue thread         mode"];
     for (const { queue, thread, mode } of rxQueues) {
-      yield `    ${left(queue, 6)}${left(`${thread === 0 ? "main" : threadName(thread)} (${thread})`, 15)}${mode}`;
+      yield `    ${left(queue, 6)}${left(`${thread === 0 ? "main" : workerName(thread - 1)} (${thread})`, 15)}${mode}`;
     }
     if (txQueues.length > 0) yield* ["  TX Queues:", "    queue shared thread(s)"];
     for (const { queue, threads } of txQueues) {

@@ -24,7 +24,7 @@ function placement(router: Router): ThreadQueues[] {
     .sort(([a], [b]) => a - b)
     .map(([thread, queues]) => ({
       thread,
-      name: threadName(thread),
+      name: threadName(thread, router.graph),
       lcore: placeOf(router.host.threadId(thread)).lcore,
       queues: queues.map(({ node, owner, number, mode }) => ({
         node: node.name,

@@ -56,7 +56,7 @@ export class RxQueues {
 
   /** Places a queue on the next worker in turn. `prepare` fills the driver's own columns before any thread looks. */
   add(owner: Interface, node: InputNode, fd: number, prepare?: (id: number) => void): RxQueue {
-    const workers = this.graph.threadCount - 1;
+    const workers = this.graph.workerCount;
     const thread = workers === 0 ? 0 : 1 + (this.placed++ % workers);
     const [id, number] = [this.graph.watches.take(), this.of(owner).length];
     const queue: RxQueue = { id, owner, number, node, fd, thread, isPinned: false, mode: DEFAULT_RX_MODE };
@@ -67,8 +67,8 @@ export class RxQueues {
   }
 
   change(queue: RxQueue, changes: Partial<Pick<RxQueue, "thread" | "mode">>): void {
-    if ((changes.thread ?? 0) >= this.graph.threadCount) {
-      throw new UserError("no such thread", `the router has ${this.graph.threadCount - 1} workers`);
+    if ((changes.thread ?? 0) > this.graph.workerCount) {
+      throw new UserError("no such thread", `the router has ${this.graph.workerCount} workers`);
     }
     this.graph.reconfigure(() => {
       this.graph.unwatch(queue.thread, queue.fd);

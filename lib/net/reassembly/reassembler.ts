@@ -57,7 +57,7 @@ export class Reassembler {
 
   /** Returns the target of the packet at `position`, or PASS if a whole packet is there, which may be a new one. */
   take(position: number, errors: ReassemblyErrors): number {
-    const { frame, handoff, threadCount, index } = this.thread;
+    const { frame, handoff, workerCount, index } = this.thread;
     const { piece, ip } = this;
     const buffer = frame.buffers[position];
     if (!piece.read(ip, buffer)) return PASS;
@@ -69,7 +69,7 @@ export class Reassembler {
       return this.complete(position, buffer, piece.size, errors);
     }
     const hash = finish(mix(piece.id, view.getInt32(meta.start[buffer] + ip.destination - 4))) >>> 0;
-    const owner = threadCount === 1 ? 0 : 1 + (hash % (threadCount - 1));
+    const owner = workerCount === 0 ? 0 : 1 + (hash % workerCount);
     if (owner === index) return this.add(position, errors);
     return handoff.send(owner, buffer, frame.node) ? CONSUMED : frame.reject(buffer, errors.congestion);
   }

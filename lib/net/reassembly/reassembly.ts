@@ -63,7 +63,7 @@ export class Reassembly {
       settings[SETTING.maxFragments] = wanted.maxFragments;
       settings[SETTING.walkSeconds] = Math.max(1, wanted.walkMs) / 1000;
       settings[SETTING.isLocal] = Number(wanted.isLocal);
-      settings[SETTING.budget] = (graph.pools[0].count * BUFFER_SHARE) / Math.max(1, graph.threadCount - 1);
+      settings[SETTING.budget] = (graph.pools[0].count * BUFFER_SHARE) / Math.max(1, graph.workerCount);
     });
   }
 

@@ -111,9 +111,11 @@ export interface Frame {
 export const CONSUMED: number;
 
 export interface Thread {
-  /** Thread 0 is `vpp_main`. If there are others, only they receive packets. */
+  /** Thread 0 is `vpp_main`. If there are workers, only they receive packets. Any thread can run any node. */
   readonly index: number;
   readonly threadCount: number;
+  /** The workers are the threads from 1 to this. Any after them are HQoS threads. */
+  readonly workerCount: number;
   /** Seconds since the router started. */
   readonly now: number;
   /** `trace path` is running, so a node must not write to a column that all threads share. */
@@ -382,6 +384,7 @@ export interface Process<Event> {
 
 export interface Graph {
   readonly threadCount: number;
+  readonly workerCount: number;
   readonly arcs: { set(node: Node, interfaceIndex: number, isEnabled: boolean): void };
   readonly control: {
     /** The handler returns the reason that the packet is counted under, and may not keep the buffer. */

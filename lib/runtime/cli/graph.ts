@@ -81,7 +81,7 @@ export function graphCommands(router: Router): Command[] {
       data: ({ node }) => ({
         ...linksOf(new Topology(graph), node),
         type: node.definition.type.endsWith("input") ? node.definition.type : "internal",
-        state: nodeState(router, node, graph.threadCount - 1),
+        state: nodeState(router, node, graph.workerCount),
       }),
       text: nodeLines,
     }),

@@ -55,7 +55,7 @@ function threadRuntime(router: Router, thread: number, seconds: number, showIdle
     vectors > 0 || suspends > 0 || (type === "input" && state !== "disabled");
   return {
     thread,
-    name: threadName(thread),
+    name: threadName(thread, router.graph),
     lcore: placeOf(router.host.threadId(thread)).lcore,
     seconds,
     passes: passes[0],

@@ -2,7 +2,7 @@
 import { flag } from "../../cli/args.ts";
 import { type Command, show } from "../../cli/command.ts";
 import { poolUsage } from "../../graph/buffer-pool.ts";
-import { threadName } from "../../graph/placement.ts";
+import { threadName, threadType } from "../../graph/placement.ts";
 import { placeOf } from "../../system/cpu.ts";
 import { center, decimal, left } from "../../text/format.ts";
 import type { Router } from "../router.ts";
@@ -39,12 +39,12 @@ export function systemCommands(router: Router): Command[] {
       data: () =>
         graph.setups.map(({ index }) => {
           const lwp = router.host.threadId(index);
-          return { id: index, name: threadName(index), type: index === 0 ? "" : "workers", lwp, ...placeOf(lwp) };
+          return { id: index, name: threadName(index, graph), type: threadType(index, graph), lwp, ...placeOf(lwp) };
         }),
       text: (threads) => [
         threadRow(["ID", "Name", "Type", "LWP", "Sched Policy (Priority)", "lcore", "Core", "Socket", "State"]),
         ...threads.map(({ id, name, type, lwp, policy, priority, lcore, core, socket }) =>
-          threadRow([id, name, type, lwp, `${policy} (${priority})`, lcore, core, socket]),
+          threadRow([id, `${name} `, `${type} `, lwp, `${policy} (${priority})`, lcore, core, socket]),
         ),
       ],
     }),

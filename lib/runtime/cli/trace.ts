@@ -23,7 +23,7 @@ function tracesByThread(router: Router, max: number): ThreadTraces[] {
     .byThread()
     .map((traces, thread) => ({
       thread,
-      name: threadName(thread),
+      name: threadName(thread, router.graph),
       total: traces.length,
       packets: traces
         .slice(0, max)

@@ -95,7 +95,7 @@ export class RateMeter {
         "",
         own.filter(({ isInput }) => isInput),
       );
-      const all = sum(threadName(thread), own);
+      const all = sum(threadName(thread, graph), own);
       const core = placeOf(host.threadId(thread)).lcore;
       return { ...all, packets: input.packets, core, vectorSize: all.packets / (all.calls || 1) };
     });
