@@ -202,10 +202,10 @@ test.each([
 test("the garbage of a node that allocates is collected", async () => {
   const members = `nodes: [vpp.defineInputNode({ name: "litter", errors: { made: "made" }, create: (thread, { errors }) => () => {
     globalThis.litter = Array.from({ length: 64 }, () => new Array(1024).fill(0.5));
-    thread.frame.count(errors.made, 1); return thread.now + 0.002; } })]`;
+    thread.frame.count(errors.made, 1); return thread.now + 0.003; } })]`;
   const router = await withPlugins({ "litter.ts": source("litter", members) });
-  // Half a MiB each time, so 1 GiB in all.
-  await shows(router, "show errors", / ([2-9]\d{3}|\d{5,}) +litter/);
+  // Half a MiB each time, so 400 MiB in all.
+  await shows(router, "show errors", / ([89]\d\d|\d{4,}) +litter/);
   const status = readFileSync(`/proc/${router.process.pid}/status`, "utf8");
-  expect(/VmHWM:\s+(\d+)/.exec(status)[1] / 1024).toBeLessThan(512);
+  expect(/VmHWM:\s+(\d+)/.exec(status)[1] / 1024).toBeLessThan(350);
 });

@@ -117,6 +117,7 @@ export function sendChecked(router, port, packets, known = []) {
 
 /** Lets all that is held time out. */
 export async function expectBuffersBack(router) {
+  for (const family of [4, 6]) await router.cli(`set ip${family}-full-reassembly timeout 100 expire-walk-interval 100`);
   for (const seconds of [3, 70]) await router.advanceSeconds(seconds);
   expect(router.buffersInUse()).toBe(0);
 }

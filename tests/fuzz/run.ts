@@ -1,10 +1,12 @@
 /** `npm run fuzz [SECONDS] [TARGET...]` runs cases from SEED on. `npm run fuzz TARGET:SEED` runs one again. */
+import { GarbageWatch } from "../../lib/system/garbage.ts";
 import { cleanUpAfterTest } from "../support/binary.ts";
 import { closeTestRouters } from "../support/router.ts";
 import { Dice } from "./dice.ts";
 import { targets } from "./targets.ts";
 
-const SLOW_MS = 20_000;
+const watchdog = new Worker(new URL("watchdog.ts", import.meta.url));
+const garbage = new GarbageWatch();
 const words = process.argv.slice(2);
 const seconds = Number(words.find((word) => /^\d+$/.test(word)) ?? 60);
 const again = words.filter((word) => word.includes(":")).map((word) => word.split(":"));
@@ -24,19 +26,17 @@ function* cases() {
 
 let [count, failures] = [0, 0];
 for (const [name, seed] of again.length > 0 ? again : cases()) {
-  const startMs = performance.now();
-  // If a case hangs, this names it.
-  process.title = `fuzz ${name}:${seed}`;
+  watchdog.postMessage(`${name}:${seed}`);
   try {
     await targets[name](new Dice(Number(seed)))
       .finally(cleanUpAfterTest)
       .finally(closeTestRouters);
-    if (performance.now() - startMs > SLOW_MS) throw new Error("it was slow");
   } catch (error) {
     failures++;
     console.log(`${name}:${seed} fails: ${error.stack ?? error}\n`);
   }
   count++;
+  garbage.check();
 }
 console.log(`${count} cases, ${failures} failed`);
 process.exit(failures > 0 ? 1 : 0);

@@ -21,6 +21,7 @@ import { randomLine } from "../support/commands.ts";
 import { testRouter } from "../support/router.ts";
 import { EVERYTHING, expectBuffersBack, PORTS, sendChecked } from "./network.ts";
 import { anyPacket } from "./packets.ts";
+import { fuzzDhcp, fuzzDns } from "./services.ts";
 
 const anyThreads = (dice) => dice.pick(["", "cpu { workers 1 }", "cpu { workers 2 }"]);
 const SHOWN = "show running-config\nshow trace max 1000\nshow errors\nshow interface\nshow ip fib\nshow ip6 fib";
@@ -87,6 +88,9 @@ export const targets = {
     await sendPackets(router, dice, 1000);
     await expectSound(router, dice);
   },
+
+  dhcp: fuzzDhcp,
+  dns: fuzzDns,
 
   async commands(dice) {
     const router = await testRouter(EVERYTHING, { isDryRun: true, startup: anyThreads(dice) });

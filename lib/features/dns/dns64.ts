@@ -9,7 +9,7 @@ import {
   parseAddress,
 } from "../../wire/address.ts";
 import { embed, extract } from "../nat64/index.ts";
-import { Code, type DnsRecord, INTERNET, Message, type Question, questionFor, Type } from "./message.ts";
+import { Code, canBeAsked, type DnsRecord, INTERNET, Message, type Question, questionFor, Type } from "./message.ts";
 import { reversedAddress, reverseName } from "./reverse.ts";
 import type { Lookup } from "./upstream.ts";
 
@@ -139,7 +139,9 @@ export class Dns64 {
         const isOpen = records.length === 0 && last.code === Code.NOERROR && last.negativeSeconds === undefined;
         if (!isOpen || name === last.question.name) return { aliases, records, first, last };
       }
-      if (++steps > MAX_STEPS) return { aliases: [], records: [], first, last: Message.compose(start, Code.SERVFAIL) };
+      if (++steps > MAX_STEPS || (!alias && !canBeAsked(name))) {
+        return { aliases: [], records: [], first, last: Message.compose(start, Code.SERVFAIL) };
+      }
       if (alias) {
         const isAbove = (record: DnsRecord): boolean => name.endsWith(`.${record.name.toLowerCase()}`);
         aliases.push(...last.answers.filter((record) => record.type === "DNAME" && isAbove(record)), alias);

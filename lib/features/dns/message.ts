@@ -47,6 +47,11 @@ export function questionFor(name: string, type: number): Question {
   return { labels: codec.name.encode(name), name: name.toLowerCase(), type, class: INTERNET };
 }
 
+/** The codec reads labels as UTF-8, so a name with other bytes in it is no longer what the server sent. */
+export function canBeAsked(name: string): boolean {
+  return /^[\0-\x7f]*$/.test(name) && Message.parse(startMessage(0, 0, questionFor(name, Type.A))) !== undefined;
+}
+
 /** Equal for questions that differ only in case. */
 export function keyOf({ labels, type, class: kind }: Question): string {
   return `${type} ${kind} ${labels.toString("latin1").replace(/[A-Z]/g, (letter) => letter.toLowerCase())}`;
@@ -106,7 +111,8 @@ export class Message {
     });
     start.writeUInt16BE(answers.length, COUNTS + 2);
     start.writeUInt16BE(authorities.length, COUNTS + 4);
-    return Message.parse(Buffer.concat([start, ...records])) ?? Message.compose(question, Code.SERVFAIL);
+    const whole = Message.parse(Buffer.concat([start, ...records]));
+    return whole ?? new Message(startMessage(0, RESPONSE | Code.SERVFAIL, question));
   }
 
   private constructor(bytes: Buffer) {

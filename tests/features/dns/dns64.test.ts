@@ -137,3 +137,10 @@ test("ipv4only.arpa is answered with no server", async () => {
   expect(await data(reverse(`0064ff9b${"0".repeat(16)}c00000aa`), "PTR")).toBe("NOERROR ipv4only.arpa");
   expect(router.asked).toEqual([]);
 });
+
+test("an alias whose name is not text ends in a failure, and is not asked about", async () => {
+  const target = Buffer.concat([Buffer.of(63), Buffer.alloc(63, 0xf8), Buffer.of(0)]);
+  const router = await resolver(({ name }) => ({ answers: [record(name, "UNKNOWN_5", target)] }));
+  expect(await router.brief("odd.test")).toEqual(["SERVFAIL"]);
+  expect([...new Set(router.asked.map(({ name }) => name))]).toEqual(["odd.test"]);
+});
