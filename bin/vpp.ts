@@ -7,6 +7,10 @@ async function main(argv: string[]): Promise<number> {
   // Scripts call `vpp ctl` in loops, and loading clipanion would double the time that it takes.
   const ctlOptions = parseCtlLine(argv);
   if (ctlOptions) return (await import("../lib/app/ctl.ts")).ctl(ctlOptions);
+  // These start a router, which is up a third sooner if its graph thread loads meanwhile.
+  if (/^(-c|--config|demo|unix\b.*|)$/s.test(argv[0] ?? "")) {
+    (await import("../lib/app/spare-worker.ts")).prepareWorker();
+  }
   return (await import("../lib/app/commands.ts")).runCommand(argv);
 }
 

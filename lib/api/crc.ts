@@ -2,7 +2,6 @@
  * The CRC by which a client knows that it means the same layout as the router.
  * VPP takes it over the Python text of the list of fields, followed by that of each named type, depth first.
  */
-import { crc32 } from "node:zlib";
 import type { Definition, Fields } from "./type.ts";
 
 function pythonList(items: readonly string[]): string {
@@ -32,5 +31,5 @@ function fieldsText(fields: Fields): string {
 
 /** Eight hexadecimal digits. */
 export function crcOf(fields: Fields): string {
-  return crc32(fieldsText(fields)).toString(16).padStart(8, "0");
+  return process.getBuiltinModule("node:zlib").crc32(fieldsText(fields)).toString(16).padStart(8, "0");
 }

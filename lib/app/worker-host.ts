@@ -2,12 +2,9 @@ import { cpuSection, placeThreads, threadName } from "../graph/placement.ts";
 import { PATIENCE_SECONDS } from "../graph/signals.ts";
 import { graphTables } from "../graph/tables.ts";
 import { nodesOf, type Router, type ThreadHost } from "../runtime/router.ts";
-import { arenaSource } from "../system/arena.ts";
 import { allowedCores, setAffinity, threadIds } from "../system/cpu.ts";
+import { takeWorker } from "./spare-worker.ts";
 import type { WorkerReport, WorkerStart } from "./worker-protocol.ts";
-
-/** It lies beside the entry point, in bin/ and in the compiled binary alike. */
-const THREAD_ENTRY = new URL("./graph-thread.ts", Bun.pathToFileURL(Bun.main)).href;
 
 export interface WorkerOptions {
   readonly clockOrigin: number;
@@ -33,7 +30,6 @@ export class WorkerHost implements ThreadHost {
     const cores = placeThreads(cpu, allowed);
     this.router = router;
     const shared = {
-      arena: arenaSource,
       features: router.features.map(({ name }) => name),
       pluginPaths: router.pluginFiles.flatMap(({ plugin, path }) => (plugin ? [path] : [])),
       nodes: nodesOf(router.features).map(({ name }) => name),
@@ -95,7 +91,7 @@ export class WorkerHost implements ThreadHost {
       if (index in this.ids) this.options.onDeath(message);
       else ready.reject(new Error(message));
     };
-    const worker = new Worker(THREAD_ENTRY);
+    const worker = takeWorker();
     worker.onerror = ({ message }): void => fail(message);
     worker.addEventListener("close", () => this.router?.graph.signals.isStopping || fail("it has ended"));
     worker.onmessage = ({ data: report }: MessageEvent<WorkerReport>): void => {

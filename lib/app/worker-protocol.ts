@@ -1,9 +1,7 @@
 import type { ThreadSetup } from "../graph/thread.ts";
-import type { ArenaSource } from "../system/arena-source.ts";
 
-/** The one message that a graph thread gets. All else reaches it through shared memory. */
+/** What a graph thread gets after the arena. All else reaches it through shared memory. */
 export interface WorkerStart {
-  readonly arena: ArenaSource;
   readonly setup: ThreadSetup;
   /** The enabled features, in order. */
   readonly features: readonly string[];

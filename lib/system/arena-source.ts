@@ -1,16 +1,25 @@
 /** Where this thread's arena comes from. A graph thread adopts the process's one before it loads `arena.ts`. */
+import { readFileSync } from "node:fs";
+import kernelsPath from "../../build/kernels.wasm" with { type: "file" };
 
 export interface ArenaSource {
   readonly memory: WebAssembly.Memory;
   readonly kernels: WebAssembly.Module;
 }
 
-let adopted: ArenaSource | undefined;
+/** Of 64 KiB: just under 2 GiB, so that every offset is a small integer. */
+const PAGES = 32752;
 
-export function adoptArena(source: ArenaSource): void {
-  adopted = source;
+let source: ArenaSource | undefined;
+
+export function adoptArena(adopted: ArenaSource): void {
+  source = adopted;
 }
 
-export function adoptedArena(): ArenaSource | undefined {
-  return adopted;
+export function arenaSource(): ArenaSource {
+  source ??= {
+    memory: new WebAssembly.Memory({ initial: PAGES, maximum: PAGES, shared: true }),
+    kernels: new WebAssembly.Module(readFileSync(kernelsPath)),
+  };
+  return source;
 }

@@ -2,30 +2,21 @@
  * The arena: one shared WebAssembly memory per process, which holds packets and frames.
  * Its views are module constants, so the JIT folds their addresses and lengths into each node.
  */
-import { readFileSync } from "node:fs";
-import kernelsPath from "../../build/kernels.wasm" with { type: "file" };
 import { UserError } from "../text/errors.ts";
-import { type ArenaSource, adoptedArena } from "./arena-source.ts";
+import { arenaSource } from "./arena-source.ts";
 import { addressOf } from "./libc.ts";
 import { discard, overlay, type Region, restore, roundUp } from "./memory.ts";
 
 const PAGE_BYTES = 2 ** 16;
-/** Just under 2 GiB, so that every offset is a small integer. */
-const PAGES = 32752;
 
-export const arenaSource: ArenaSource = adoptedArena() ?? {
-  memory: new WebAssembly.Memory({ initial: PAGES, maximum: PAGES, shared: true }),
-  kernels: new WebAssembly.Module(readFileSync(kernelsPath)),
-};
-
-export const arena: ArrayBufferLike = arenaSource.memory.buffer;
+export const arena: ArrayBufferLike = arenaSource().memory.buffer;
 export const bytes: Uint8Array = new Uint8Array(arena);
 export const words: Int32Array = new Int32Array(arena);
 export const view: DataView = new DataView(arena);
 /** Add an offset to this to pass arena bytes to the kernel. */
 export const ARENA_ADDRESS: number = addressOf(bytes);
 
-const kernels = new WebAssembly.Instance(arenaSource.kernels, { env: { memory: arenaSource.memory } }).exports;
+const kernels = new WebAssembly.Instance(arenaSource().kernels, { env: { memory: arenaSource().memory } }).exports;
 
 /** A function of assembly/kernels.ts, which documents it. The JIT calls it directly only from a constant, and with integers. */
 export function kernel<F extends (...values: number[]) => unknown>(name: string): F {
