@@ -1,6 +1,7 @@
 /** Buffer pools, one per size class, and each thread's cache in front of them. */
 import { defineSection } from "../config/section.ts";
 import { ARENA_ADDRESS, type ArenaBlock, allocateBlock, copyBytes, kernel, words } from "../system/arena.ts";
+import { lock, unlock } from "../system/lock.ts";
 import { preferHugePages, roundUp } from "../system/memory.ts";
 import { DATA_OFFSET_BYTES, inheritMeta, MAX_PACKET_BYTES, meta, NO_BUFFER } from "./buffer.ts";
 
@@ -132,14 +133,10 @@ class PoolCache {
 
   /** Moves half a cache's worth between the cache and the shared stack. */
   private exchange(from: number, to: number): number {
-    const lock = this.pool.stacks + LOCK;
-    // 0 is free, 1 held, and 2 held with a waiter. Sleeping beats spinning when the holder was preempted.
-    if (Atomics.compareExchange(words, lock, 0, 1) !== 0) {
-      while (Atomics.exchange(words, lock, 2) !== 0) Atomics.wait(words, lock, 2);
-    }
+    lock(words, this.pool.stacks + LOCK);
     const count = popInto(from, to + ITEMS + words[to + SIZE], this.pool.cacheLimit >> 1);
     words[to + SIZE] += count;
-    if (Atomics.exchange(words, lock, 0) === 2) Atomics.notify(words, lock, 1);
+    unlock(words, this.pool.stacks + LOCK);
     return count;
   }
 }

@@ -43,6 +43,7 @@ export const libc = dlopen("libc.so.6", {
   strerror: { args: ["i32"], returns: "cstring" },
   umount2: { args: ["ptr", "i32"], returns: "i32" },
   unshare: { args: ["i32"], returns: "i32" },
+  syscall: { args: ["i64", "i64", "i64", "i64", "i64", "i64"], returns: "i32" },
   syslog: { args: ["i32", "ptr", "ptr"], returns: "void" },
 }).symbols;
 
@@ -60,8 +61,11 @@ export const Errno = {
   EINVAL: 22,
   EBADFD: 77,
   EMSGSIZE: 90,
+  EPROTOTYPE: 91,
   ENETDOWN: 100,
+  ECONNRESET: 104,
   ENOBUFS: 105,
+  ECONNREFUSED: 111,
 } as const;
 
 export const NO_DESCRIPTOR = -1;

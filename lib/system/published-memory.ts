@@ -1,11 +1,12 @@
-/** Memory that one process writes and others read, through a descriptor. */
+/** Memory that processes share through a descriptor. */
 import { fstatSync, ftruncateSync } from "node:fs";
-import { check, cString, libc } from "./libc.ts";
+import { check, closingOnFailure, cString, libc } from "./libc.ts";
 import { mapDescriptor, type Region } from "./memory.ts";
 
 const MFD_CLOEXEC = 1;
 const MFD_ALLOW_SEALING = 2;
 const F_ADD_SEALS = 1033;
+const F_GET_SEALS = 1034;
 const F_SEAL_SEAL = 0x1;
 const F_SEAL_SHRINK = 0x2;
 const F_SEAL_GROW = 0x4;
@@ -13,19 +14,33 @@ const F_SEAL_FUTURE_WRITE = 0x10;
 const PROT_READ = 1;
 const MAP_SHARED = 1;
 
+/** Zeroed memory whose size nobody can change, so that touching it never faults. Returns its descriptor. */
+export function createSealedMemory(name: string, byteLength: number): number {
+  return closingOnFailure((keep) => {
+    const fd = keep(check(libc.memfd_create(cString(name), MFD_CLOEXEC | MFD_ALLOW_SEALING), "create shared memory"));
+    ftruncateSync(fd, byteLength);
+    seal(fd, F_SEAL_SHRINK | F_SEAL_GROW);
+    return fd;
+  });
+}
+
+function seal(fd: number, seals: number): void {
+  check(libc.fcntl(fd, F_ADD_SEALS, seals), "seal shared memory");
+}
+
+/** Whether it is a memfd, or a file of tmpfs or hugetlbfs. Any other file could stall whoever touches its pages. */
+export function isMemoryFile(fd: number): boolean {
+  return libc.fcntl(fd, F_GET_SEALS, 0) >= 0;
+}
+
 /** The seals leave this mapping the only way to change it, whoever gets the descriptor. */
 export function createPublishedMemory(name: string, byteLength: number): { fd: number; region: Region } {
-  const fd = check(libc.memfd_create(cString(name), MFD_CLOEXEC | MFD_ALLOW_SEALING), "create shared memory");
-  try {
-    ftruncateSync(fd, byteLength);
+  return closingOnFailure((keep) => {
+    const fd = keep(createSealedMemory(name, byteLength));
     const region = mapDescriptor(fd, byteLength);
-    const seals = F_SEAL_SEAL | F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_FUTURE_WRITE;
-    check(libc.fcntl(fd, F_ADD_SEALS, seals), "seal shared memory");
+    seal(fd, F_SEAL_SEAL | F_SEAL_FUTURE_WRITE);
     return { fd, region };
-  } catch (error) {
-    libc.close(fd);
-    throw error;
-  }
+  });
 }
 
 export function mapPublishedMemory(fd: number): Region {

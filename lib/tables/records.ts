@@ -4,7 +4,9 @@
  *
  * A record is known by the index of its first word in the arena. Records are packed, so a scan costs what is in use.
  */
+
 import { kernel, words } from "../system/arena.ts";
+import { lock, unlock } from "../system/lock.ts";
 import { randomSeed } from "../system/random.ts";
 
 export const NO_RECORD = 0;
@@ -80,17 +82,11 @@ export class RecordTable {
 
   /** A graph thread holds the lock from the `find` that missed to the `publish`. */
   lock(): void {
-    const { header } = this;
-    // 1 is held, and 2 held with a waiter.
-    let isHeld = Atomics.compareExchange(header, LOCK, 0, 1) === 0;
-    while (!isHeld) {
-      isHeld = Atomics.exchange(header, LOCK, 2) === 0;
-      if (!isHeld) Atomics.wait(header, LOCK, 2);
-    }
+    lock(this.header, LOCK);
   }
 
   unlock(): void {
-    if (Atomics.exchange(this.header, LOCK, 0) === 2) Atomics.notify(this.header, LOCK, 1);
+    unlock(this.header, LOCK);
   }
 
   /** A record with the key and otherwise zeros, or NO_RECORD if the table is full. Fill it in, and `publish` it. */
