@@ -10,5 +10,16 @@ export { hashFlows } from "./flow-hash";
 export { allEqual, allWithin, fillTargets, sumPlainOutput } from "./frame";
 export { takePlainIp4, takePlainIp6 } from "./ip-input";
 export { rewriteOwn, rewritePlainIp4, rewritePlainIp6 } from "./ip-rewrite";
+export {
+  countSlots,
+  measureChain,
+  offerBuffers,
+  peekWord,
+  publishSlots,
+  putPackets,
+  setRingFlags,
+  takeChain,
+  takeWhole,
+} from "./memif";
 export { translatePlainIp4, translatePlainIp6 } from "./nat64";
 export { bucketOfKey, findRecord } from "./records";

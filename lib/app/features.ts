@@ -1,5 +1,6 @@
 import { packetDrivers } from "../drivers/af-packet/index.ts";
 import { loopbackDriver } from "../drivers/loopback/index.ts";
+import { memifDriver } from "../drivers/memif/index.ts";
 import { pgDriver } from "../drivers/pg/index.ts";
 import { tapDriver } from "../drivers/tap/index.ts";
 import { aclFeature } from "../features/acl/index.ts";
@@ -56,6 +57,7 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   loopbackDriver,
   tapDriver,
   ...packetDrivers,
+  memifDriver,
   l2Feature,
   aclFeature,
   svsFeature,

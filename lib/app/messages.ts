@@ -3,6 +3,7 @@
 import { sessionMessages } from "../api/session-messages.ts";
 import { afPacketMessages } from "../drivers/af-packet/messages.ts";
 import { loopbackMessages } from "../drivers/loopback/messages.ts";
+import { memifMessages } from "../drivers/memif/messages.ts";
 import { pgMessages } from "../drivers/pg/messages.ts";
 import { tapMessages } from "../drivers/tap/messages.ts";
 import { aclMessages } from "../features/acl/messages.ts";
@@ -37,6 +38,7 @@ export const MESSAGES = {
   ...loopbackMessages,
   ...tapMessages,
   ...afPacketMessages,
+  ...memifMessages,
   ...pgMessages,
   ...ipMessages,
   ...fibMessages,

@@ -64,7 +64,7 @@ test("a count of four billion is refused before anything is read for it", () => 
 
 test("the CRCs are those of FD.io VPP 26.06", () => {
   const known = `control_ping_51077d14 sockclnt_create_reply_35166268 cli_inband_f8377302 log_details_03d61cc0
-    sw_interface_details_6c221fc7 tap_create_v3_3f3fd1df`.split(/\s+/);
+    sw_interface_details_6c221fc7 tap_create_v3_3f3fd1df memif_create_v2_8c7de5f7 memif_details_da34feb9`.split(/\s+/);
   expect(known.map((each) => table.find(each.slice(0, -9)).nameAndCrc)).toEqual(known);
 });
 

@@ -102,7 +102,7 @@ test("no request with any values in its fields is a fault of the router", async 
   const script = "loop create\ncreate sub loop0 5\ncreate packet-generator interface pg0\nset int state pg0 up";
   const { router, raw } = await rawClient(script);
   // These would create devices or files on this machine, or send for long.
-  const reachesOutside = /^(tap_create|af_packet_create|pg_capture|pcap_trace|want_ping|sockclnt_create)/;
+  const reachesOutside = /^(tap_create|af_packet_create|memif_create|pg_capture|pcap_trace|want_ping|sockclnt_create)/;
   for (const { message, reply } of table.exchanges.values()) {
     if (!reply || reachesOutside.test(message.name)) continue;
     for (const [i, bytes] of (await fc.sample(bytesOf(message), 12)).entries()) {

@@ -19,6 +19,7 @@ import { scratchFolder } from "../support/binary.ts";
 import { pcapFile, pcapngFile } from "../support/captures.ts";
 import { randomLine } from "../support/commands.ts";
 import { testRouter } from "../support/router.ts";
+import { memif } from "./memif.ts";
 import { EVERYTHING, expectBuffersBack, PORTS, sendChecked } from "./network.ts";
 import { anyPacket } from "./packets.ts";
 import { fuzzDhcp, fuzzDns } from "./services.ts";
@@ -82,6 +83,8 @@ const requests = [...table.exchanges.values()].flatMap(({ message, reply }) =>
 );
 
 export const targets = {
+  memif,
+
   async packets(dice) {
     const watching = dice.oneIn(3) ? "trace add test-input 1000" : "";
     const router = await testRouter(`${EVERYTHING}\n${watching}`, { startup: anyThreads(dice) });

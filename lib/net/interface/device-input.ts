@@ -27,7 +27,7 @@ export function createReceiver(
 }
 
 /** An adaptive queue starts to be polled once it has this many packets at a time, and stops when it has long had none. */
-const POLL_FROM_PACKETS = 10;
+export const POLL_FROM_PACKETS = 10;
 const POLL_FOR_SECONDS = 200e-6;
 
 const POLLING = RX_MODES.indexOf("polling");

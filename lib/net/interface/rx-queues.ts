@@ -17,7 +17,8 @@ export interface RxQueue {
   /** Its number within its interface. */
   readonly number: number;
   readonly node: InputNode;
-  readonly fd: number;
+  /** NO_DESCRIPTOR in a dry run, or while the device has no peer. The queue can still be configured. */
+  fd: number;
   thread: number;
   /** The thread was chosen by a command, and not by turn. */
   isPinned: boolean;
@@ -66,7 +67,7 @@ export class RxQueues {
     return queue;
   }
 
-  change(queue: RxQueue, changes: Partial<Pick<RxQueue, "thread" | "mode">>): void {
+  change(queue: RxQueue, changes: Partial<Pick<RxQueue, "thread" | "mode" | "fd">>): void {
     if ((changes.thread ?? 0) > this.graph.workerCount) {
       throw new UserError("no such thread", `the router has ${this.graph.workerCount} workers`);
     }
@@ -100,9 +101,9 @@ export class RxQueues {
   }
 
   private attach({ id, owner, number, node, fd, thread, mode }: RxQueue): void {
-    // A dry run opens no devices, and its queues are only there to be configured.
-    if (fd === NO_DESCRIPTOR) return;
     const { columns } = this;
+    columns.queueNode[id] = 0;
+    if (fd === NO_DESCRIPTOR) return;
     columns.queueNode[id] = this.graph.nodes.named(node.name).index + 1;
     columns.queueThread[id] = thread;
     columns.queueMode[id] = RX_MODES.indexOf(mode);
