@@ -16,6 +16,7 @@ import { dnsFeature } from "../features/dns/index.ts";
 import { eventLogFeature } from "../features/event-log/index.ts";
 
 import { handoffFeature } from "../features/handoff/index.ts";
+import { hqosFeature } from "../features/hqos/index.ts";
 import { ipipFeature } from "../features/ipip/index.ts";
 import { ipsecFeature } from "../features/ipsec/index.ts";
 import { l2Feature } from "../features/l2/index.ts";
@@ -71,4 +72,5 @@ export const BUILT_IN_FEATURES: readonly Feature[] = [
   cryptoFeature,
   ipipFeature,
   ipsecFeature,
+  hqosFeature,
 ];

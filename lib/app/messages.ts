@@ -14,6 +14,7 @@ import { classifyMessages } from "../features/classify/messages.ts";
 import { cryptoMessages } from "../features/crypto/messages.ts";
 import { dhcpMessages } from "../features/dhcp/messages.ts";
 import { dnsMessages } from "../features/dns/messages.ts";
+import { hqosMessages } from "../features/hqos/messages.ts";
 import { ipipMessages } from "../features/ipip/messages.ts";
 import { ipsecMessages } from "../features/ipsec/messages.ts";
 
@@ -61,4 +62,5 @@ export const MESSAGES = {
   ...ipsecMessages,
   ...dnsMessages,
   ...captureMessages,
+  ...hqosMessages,
 };

@@ -11,13 +11,13 @@ export function parseInteger(word: string): number | undefined {
 const MAX_LIST_MEMBER = 4095;
 
 /** A list such as `4-5,20-21`, in ascending order. */
-export function parseIntegerList(word: string): number[] | undefined {
+export function parseIntegerList(word: string, max = MAX_LIST_MEMBER): number[] | undefined {
   const members = new Set<number>();
   for (const part of word.split(",")) {
     const match = /^(\d+)(?:-(\d+))?$/.exec(part);
     if (!match) return undefined;
     const [low, high] = [Number(match[1]), Number(match[2] ?? match[1])];
-    if (low > high || high > MAX_LIST_MEMBER) return undefined;
+    if (low > high || high > max) return undefined;
     for (let member = low; member <= high; member++) members.add(member);
   }
   return [...members].sort((a, b) => a - b);

@@ -56,6 +56,12 @@ export const EVERYTHING = `
   set acl-plugin interface bridged1 input acl 0
   set acl-plugin interface bridged1 output acl 1
 
+  set interface hqos plain enable
+  set interface hqos subscriber plain 10.0.0.0/24 pipe 1
+  set interface hqos subscriber plain 2001:db8::/64 pipe 2
+  set interface hqos cross2 enable
+  set interface hqos class cross2 tc 0 codel
+
   set interface nat64 in inside
   set interface nat64 out outside
   nat64 add pool address 10.2.0.9

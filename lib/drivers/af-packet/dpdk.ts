@@ -2,6 +2,9 @@
 import { globSync } from "node:fs";
 import { basename } from "node:path";
 import { defineSection, type Keys } from "../../config/section.ts";
+import { MAX_THREADS } from "../../graph/limits.ts";
+import type { Interface } from "../../net/interface/interface.ts";
+import { Emitter } from "../../runtime/emitter.ts";
 import type { Router } from "../../runtime/router.ts";
 import { findLink, isLinkName } from "../../system/links.ts";
 import { UserError } from "../../text/errors.ts";
@@ -11,10 +14,16 @@ import { HostInterfaces } from "./host-interfaces.ts";
 import { dpdkInputNode } from "./nodes.ts";
 import { type HostSettings, MAX_QUEUES } from "./settings.ts";
 
+interface HqosSettings {
+  /** Among the HQoS threads, from 0. */
+  thread?: number;
+}
+
 interface DeviceSettings {
   name?: string;
   rxQueues?: number;
   txQueues?: number;
+  hqos?: HqosSettings;
 }
 
 interface DpdkSettings {
@@ -23,7 +32,20 @@ interface DpdkSettings {
   readonly devices: Map<string, DeviceSettings & { readonly place: string }>;
 }
 
+/** What `dev` blocks ask of features, which a driver cannot call. */
+export class DpdkDevices {
+  readonly wantsHqos = new Emitter<HqosSettings & { readonly owner: Interface }>();
+}
+
 const PCI_ADDRESS = /^([0-9a-f]{4}:)?([0-9a-f]{2}):([0-9a-f]{2})\.([0-7])$/i;
+
+const hqosKeys: Keys<HqosSettings> = {
+  keys: {
+    "hqos-thread": (hqos, values) => {
+      hqos.thread = values.integer(0, MAX_THREADS);
+    },
+  },
+};
 
 const deviceKeys: Keys<DeviceSettings> = {
   keys: {
@@ -36,9 +58,12 @@ const deviceKeys: Keys<DeviceSettings> = {
     "num-tx-queues": (device, values) => {
       device.txQueues = values.integer(1, MAX_QUEUES);
     },
+    hqos: (device, values) => {
+      device.hqos = values.block({}, hqosKeys);
+    },
   },
   ignored: `num-rx-desc= num-tx-desc= tag= workers= rss rss-queues= no-rx-interrupts tso= devargs= max-lro-pkt-size=
-    vlan-strip-offload= hqos`,
+    vlan-strip-offload=`,
 };
 
 function parseDevice(word: string): string | undefined {
@@ -91,10 +116,14 @@ function locate(device: string): HostSettings | undefined {
   return link && { hostName: link.name, mac: isUnicastMac(mac) ? mac : undefined };
 }
 
-function attach(router: Router, device: string, settings: DeviceSettings): boolean {
+function attach(router: Router, device: string, { hqos, ...settings }: DeviceSettings): boolean {
   const found = router.isDryRun ? { hostName: device.replaceAll(":", "-") } : locate(device);
-  if (found) router.get(HostInterfaces).create({ ...found, name: defaultName(device), ...settings }, dpdkInputNode);
-  return found !== undefined;
+  if (!found) return false;
+  const { owner } = router
+    .get(HostInterfaces)
+    .create({ ...found, name: defaultName(device), ...settings }, dpdkInputNode);
+  if (hqos) router.get(DpdkDevices).wantsHqos.emit({ owner, ...hqos });
+  return true;
 }
 
 /** As in VPP, a device that this machine lacks does not stop the router from starting. */

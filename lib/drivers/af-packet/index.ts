@@ -2,9 +2,11 @@ import { Interfaces } from "../../net/interface/interfaces.ts";
 import { defineFeature, type Feature } from "../../runtime/feature.ts";
 import { serveAfPacketMessages } from "./api.ts";
 import { hostCommands } from "./cli.ts";
-import { attachDpdkDevices, dpdkSection } from "./dpdk.ts";
+import { attachDpdkDevices, DpdkDevices, dpdkSection } from "./dpdk.ts";
 import { HostInterfaces } from "./host-interfaces.ts";
 import { afPacketInputNode, dpdkInputNode, packetTables, packetTxNode } from "./nodes.ts";
+
+export { DpdkDevices };
 
 /** Always there, so that either of the two plugins on top of it works without the other. */
 const packetSockets = defineFeature({
@@ -15,6 +17,7 @@ const packetSockets = defineFeature({
   nodes: [packetTxNode],
   init(router) {
     router.provide(new HostInterfaces(router));
+    router.provide(new DpdkDevices());
   },
 });
 

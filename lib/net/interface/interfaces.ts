@@ -209,6 +209,13 @@ export class Interfaces {
     target.featureChoices.set(node, isEnabled);
   }
 
+  /** Puts a node before the device, or none. It gets no GSO packets, which would be bursts. Call it under a barrier. */
+  setScheduler({ index, hardware }: Interface, node: NodeDefinition | undefined): void {
+    const { exitNode, txNode, unsupportedOffloads } = this.columns;
+    exitNode[index] = node ? this.graph.nodes.named(node.name).index : txNode[index];
+    unsupportedOffloads[index] = ((PARTIAL_CHECKSUM | GSO) & ~(hardware.device?.offloads ?? 0)) | (node ? GSO : 0);
+  }
+
   setUserTag(target: Interface, tag: string): void {
     requireValidTag(tag);
     target.userTag = tag;
@@ -250,7 +257,7 @@ export class Interfaces {
     columns.hardware[index] = (added.parent ?? added).index;
     columns.outputNode[index] = hardware.nodes[0]?.index ?? 0;
     columns.txNode[index] = hardware.nodes[1]?.index ?? 0;
-    columns.unsupportedOffloads[index] = (PARTIAL_CHECKSUM | GSO) & ~(hardware.device?.offloads ?? 0);
+    this.setScheduler(added, undefined);
     this.created.emit(added);
     this.publish(added);
     return added;

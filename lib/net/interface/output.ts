@@ -34,7 +34,7 @@ export const outputNode = defineNode({
   create(thread, { errors }) {
     const { frame, allocator } = thread;
     const { buffers, targets } = frame;
-    const { isUp, hardware, txNode, unsupportedOffloads, counters } = thread.attach(interfaceTables);
+    const { isUp, hardware, txNode, exitNode, unsupportedOffloads, counters } = thread.attach(interfaceTables);
     const { chains } = thread.attach(arcTables);
     const cursors = thread.arcCursors(interfaceOutputArc);
 
@@ -47,10 +47,13 @@ export const outputNode = defineNode({
       const device = frame.instance;
       const interfaceIndex = meta.txInterface[buffer];
       if (meta.flags[buffer] & unsupportedOffloads[device] & PARTIAL_CHECKSUM) completeChecksum(buffer);
-      countSent(device, 1, meta.length[buffer]);
-      if (interfaceIndex !== device) countSent(interfaceIndex, 1, meta.length[buffer]);
+      const exit = exitNode[interfaceIndex];
+      if (exit === txNode[device]) {
+        countSent(device, 1, meta.length[buffer]);
+        if (interfaceIndex !== device) countSent(interfaceIndex, 1, meta.length[buffer]);
+      }
       const cursor = cursors[interfaceIndex];
-      frame.send(buffer, cursor === NO_FEATURES ? txNode[device] : followChain(chains, buffer, cursor));
+      frame.send(buffer, cursor === NO_FEATURES ? exit : followChain(chains, buffer, cursor));
     }
 
     /** Every packet goes through `frame.send`, so that segments keep their place among the others. */
@@ -60,7 +63,7 @@ export const outputNode = defineNode({
         const interfaceIndex = meta.txInterface[buffer];
         targets[i] = CONSUMED;
         if (!isUp[interfaceIndex] || hardware[interfaceIndex] !== frame.instance) frame.drop(i, errors.down);
-        else if (!(meta.flags[buffer] & unsupportedOffloads[frame.instance] & GSO)) sendOne(buffer);
+        else if (!(meta.flags[buffer] & unsupportedOffloads[interfaceIndex] & GSO)) sendOne(buffer);
         else if (segment(buffer, allocator, sendOne)) allocator.free(buffer);
         else frame.drop(i, errors.noBuffer);
       }
@@ -73,14 +76,14 @@ export const outputNode = defineNode({
       if (byteCount < 0) {
         sendEach(count);
       } else {
-        countSent(device, count, byteCount);
-        frame.sendAll(count, txNode[device]);
+        if (exitNode[device] === txNode[device]) countSent(device, count, byteCount);
+        frame.sendAll(count, exitNode[device]);
       }
     };
   },
 });
 
-function dispatchNode(name: string, column: "outputNode" | "txNode"): ReturnType<typeof defineNode> {
+function dispatchNode(name: string, column: "outputNode" | "exitNode"): ReturnType<typeof defineNode> {
   return defineNode({
     name,
     errors: { down: "interface is down" },
@@ -101,7 +104,7 @@ function dispatchNode(name: string, column: "outputNode" | "txNode"): ReturnType
 
 /** Takes whole frames for any interface, by `meta.txInterface`. */
 export const interfaceOutputNode = dispatchNode("interface-output", "outputNode");
-export const outputArcEndNode = dispatchNode(interfaceOutputArc.end, "txNode");
+export const outputArcEndNode = dispatchNode(interfaceOutputArc.end, "exitNode");
 
 export const errorDropNode = defineNode({
   name: ERROR_DROP,

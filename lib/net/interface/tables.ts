@@ -41,6 +41,8 @@ export const interfaceTables = defineTables("interfaces", () => ({
   hardware: column(Int32Array, MAX_INTERFACES),
   outputNode: column(Uint16Array, MAX_INTERFACES),
   txNode: column(Uint16Array, MAX_INTERFACES),
+  /** Where packets go after the output features: to `txNode`, or to a scheduler, which counts what it sends. */
+  exitNode: column(Uint16Array, MAX_INTERFACES),
   /** The buffer flags PARTIAL_CHECKSUM and GSO, where the device cannot take them. */
   unsupportedOffloads: column(Int32Array, MAX_INTERFACES),
   /** The first four and the last two bytes of the address. */
