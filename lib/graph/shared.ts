@@ -67,6 +67,7 @@ export type Directory = Record<string, Record<string, Placement>>;
 /** One thread's access to the tables. */
 export class SharedMemory {
   readonly directory: Directory;
+  private readonly views = new Map<Placement, ArrayType["prototype"][]>();
   private readonly regions: Region[] = [];
   private readonly blocks: ArenaBlock[] = [];
 
@@ -97,17 +98,25 @@ export class SharedMemory {
   attach<L extends Layout>(tables: Tables<L>, row: number): Columns<L> {
     const placements = this.directory[tables.name];
     if (!placements) throw new Error(`no enabled feature declares the tables ${tables.name}`);
-    const columns = Object.entries(placements).map(([name, { type, length, address, strideBytes, inArena }]) => {
-      if (inArena) return [name, new TYPES[type](arena as ArrayBuffer, address, length)];
-      const byteLength = length * TYPES[type].BYTES_PER_ELEMENT;
-      return [name, new TYPES[type](bufferOf({ address: address + row * strideBytes, byteLength }))];
-    });
+    const columns = Object.entries(placements).map(([name, placement]) => [name, this.viewOf(placement, row)]);
     return Object.fromEntries(columns);
   }
 
   release(): void {
     for (const region of this.regions.splice(0)) unmap(region);
     for (const block of this.blocks.splice(0)) freeBlock(block);
+  }
+
+  /** Each is made once, since the collector takes a new view of a large column for a reason to run. */
+  private viewOf(placement: Placement, row: number): ArrayType["prototype"] {
+    const { type, length, address, strideBytes, inArena } = placement;
+    const views = this.views.getOrInsert(placement, []);
+    const copy = strideBytes > 0 ? row : 0;
+    const region = { address: address + copy * strideBytes, byteLength: length * TYPES[type].BYTES_PER_ELEMENT };
+    views[copy] ??= inArena
+      ? new TYPES[type](arena as ArrayBuffer, address, length)
+      : new TYPES[type](bufferOf(region));
+    return views[copy];
   }
 
   private place({ type, length, perThread, hugeFrom, inArena }: Column, { threads }: Sizing): Placement {
