@@ -8,7 +8,7 @@ import { MessageTable } from "./table.ts";
 import { TraceRing } from "./trace/ring.ts";
 import type { Fields, Values } from "./type.ts";
 
-/** Whoever sent a request: a program on the socket, or a trace that is being replayed. */
+/** Whoever sent a request: a program, or a trace that is being replayed. */
 export interface Caller<D extends Declarations = Declarations> {
   readonly index: number;
   name: string;

@@ -1,10 +1,11 @@
 /** A typed client of the binary API. It works with FD.io VPP as well. */
-import { connect, type Socket } from "node:net";
+import { connect } from "node:net";
+import type { Duplex } from "node:stream";
 import { didYouMean, quoted, reasonOf, UserError } from "../text/errors.ts";
 import { Writer } from "./bytes.ts";
 import type { Declarations, Dump, Event, NamesOf, Request } from "./declare.ts";
 import { ApiError, retvalName } from "./errors.ts";
-import { Deframer, writeFrame } from "./framing.ts";
+import { Deframer, type Transport, writeFrame } from "./framing.ts";
 import { type Body, type Exchange, idOf, type Message } from "./message.ts";
 import { Queue } from "./queue.ts";
 import { sessionMessages } from "./session-messages.ts";
@@ -39,10 +40,16 @@ interface Waiter {
 
 const MAX_REPLY_BYTES = 1 << 30;
 
+/** It is loaded only when it is asked for, since Node.js cannot map memory. */
+async function connectShared(path: string): Promise<Duplex> {
+  if (!process.versions.bun) throw new UserError("the API over shared memory needs Bun", "on Node.js, use the socket");
+  return (await import("./shared-stream.ts")).connectSharedStream(path);
+}
+
 /** Requests need not wait for each other: those of one turn of the event loop leave together. */
 export class Client<D extends Declarations> {
   readonly table: MessageTable;
-  private readonly socket: Socket;
+  private readonly socket: Duplex;
   private readonly input = new Deframer(MAX_REPLY_BYTES);
   private readonly output = new Writer();
   private readonly waiters = new Map<number, Waiter>();
@@ -54,18 +61,25 @@ export class Client<D extends Declarations> {
   private lastContext = 0;
   private failure: Error | undefined;
 
-  static async connect<D extends Declarations>(declarations: D, path: string, name: string): Promise<Client<D>> {
-    const client = new Client(declarations, path);
+  static async connect<D extends Declarations>(
+    declarations: D,
+    path: string,
+    name: string,
+    transport: Transport = "socket",
+  ): Promise<Client<D>> {
+    const client = new Client(declarations, path, transport === "socket" ? connect(path) : await connectShared(path));
     await client.shakeHands(name);
     return client;
   }
 
-  private constructor(declarations: D, path: string) {
+  private constructor(declarations: D, path: string, socket: Duplex) {
     this.table = new MessageTable({ ...sessionMessages, ...declarations });
-    this.socket = connect(path);
+    this.socket = socket;
     this.socket.on("data", (piece: Buffer) => this.receive(piece));
     this.socket.on("error", (error) => this.fail(new UserError(`cannot talk to ${quoted(path)}: ${reasonOf(error)}`)));
-    this.socket.on("close", () => this.fail(new UserError("the router closed the connection")));
+    for (const event of ["end", "close"]) {
+      this.socket.on(event, () => this.fail(new UserError("the router closed the connection")));
+    }
   }
 
   /** Rejects with a `Refusal` if the return value is not zero. */

@@ -1,4 +1,4 @@
-/** One program on the API socket. Its requests are answered one at a time, in order. */
+/** One program that uses the API, by either transport. Its requests are answered one at a time, in order. */
 import type { Duplex } from "node:stream";
 import { explain } from "../text/errors.ts";
 import type { Api, Caller } from "./api.ts";
@@ -42,7 +42,7 @@ export class Connection implements Caller {
       this.hasInputEnded = true;
       if (!this.isServing) void this.serve();
     });
-    socket.on("error", () => this.close());
+    socket.on("error", (error) => (error instanceof MalformedMessage ? this.expel(explain(error)) : this.close()));
     socket.on("close", () => this.close());
   }
 

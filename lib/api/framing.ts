@@ -1,9 +1,11 @@
-/** Messages on a stream socket. Each has a header of 16 bytes, of which only the length means anything. */
+/** Messages in a stream. Each has a header of 16 bytes, of which only the length means anything. */
 import type { Writer } from "./bytes.ts";
 import { MalformedMessage } from "./errors.ts";
 import { type Body, type Envelope, ID_BYTES, type Message } from "./message.ts";
 
 export const API_SOCKET_NAME = "api.sock";
+
+export type Transport = "socket" | "shared-memory";
 
 const HEADER_BYTES = 16;
 const LENGTH_AT = 8;
@@ -19,6 +21,12 @@ export function writeFrame(writer: Writer, message: Message, envelope: Envelope,
   }
   writer.view.setUint32(header + LENGTH_AT, writer.length - header - HEADER_BYTES);
   return header + HEADER_BYTES;
+}
+
+/** Where the message with its header at `start` ends, or else where `bytes` do. */
+export function frameEnd(bytes: Buffer, start: number): number {
+  if (start + HEADER_BYTES > bytes.length) return bytes.length;
+  return Math.min(bytes.length, start + HEADER_BYTES + bytes.readUInt32BE(start + LENGTH_AT));
 }
 
 /** Finds the messages in the pieces in which a stream arrives. */

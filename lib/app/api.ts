@@ -1,7 +1,7 @@
 /** `vpp api`: sends one message, and prints what comes back as JSON. */
 import { Client, Refusal } from "../api/client.ts";
 import type { Declarations, Dump, Event, Request } from "../api/declare.ts";
-import { API_SOCKET_NAME } from "../api/framing.ts";
+import { API_SOCKET_NAME, type Transport } from "../api/framing.ts";
 import { type Body, type Exchange, exchangeOf } from "../api/message.ts";
 import { parseJson } from "../api/trace/json.ts";
 import { defaultSocketPath } from "../cli/socket/address.ts";
@@ -13,6 +13,7 @@ import { print } from "./print.ts";
 
 export interface ApiOptions {
   readonly socket: string | undefined;
+  readonly transport: Transport;
   readonly name: string | undefined;
   /** `-` stands for standard input. */
   readonly json: string | undefined;
@@ -63,6 +64,7 @@ async function printDetails(
 
 export async function api({
   socket = defaultSocketPath(API_SOCKET_NAME),
+  transport,
   name,
   json,
   watch,
@@ -79,7 +81,9 @@ export async function api({
   const request = await readRequest(json);
   exchange.message.fromJson(request);
   // The names come from the command line, so the client checks them when it runs and not when it is compiled.
-  using client = (await Client.connect(messages, socket, "vpp api")) as unknown as Client<Record<string, never>>;
+  using client = (await Client.connect(messages, socket, "vpp api", transport)) as unknown as Client<
+    Record<string, never>
+  >;
   const events = watched && (client as Client<Record<string, Event>>).events(watched.name);
   await (exchange.declaration.kind === "dump" ? printDetails : printReply)(client, exchange, request);
   for await (const event of events ?? []) await print(`${JSON.stringify(watched?.labelled(event))}\n`);

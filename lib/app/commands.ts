@@ -61,6 +61,7 @@ class ApiCommand extends Command {
     ],
   });
   socket = Option.String("-s,--socket", { description: "The router's API socket" });
+  isShared = Option.Boolean("--shared-memory", false, { description: "Send the messages through shared memory" });
   watch = Option.String("--watch", { description: "Then print each event of this name, until interrupted" });
   plugin = Option.String("--plugin", { description: "A plugin's file, to know its messages too" });
   message = Option.String({ required: false });
@@ -68,7 +69,8 @@ class ApiCommand extends Command {
 
   async execute(): Promise<void> {
     const { api } = await import("./api.ts");
-    return api({ socket: this.socket, name: this.message, json: this.json, watch: this.watch, plugin: this.plugin });
+    const { socket, message: name, json, watch, plugin } = this;
+    return api({ socket, transport: this.isShared ? "shared-memory" : "socket", name, json, watch, plugin });
   }
 }
 

@@ -80,7 +80,7 @@ test("a client that stops reading is not served further, and loses nothing once 
 test("a client that does not read its events is closed", async () => {
   const { router, raw } = await rawClient("loop create");
   raw.socket.pause();
-  const client = [...router.router.get(ApiServer).clients].find(({ name }) => name === "raw");
+  const client = [...router.router.get(ApiServer).clients.keys()].find(({ name }) => name === "raw");
   for (let i = 0; i < 300_000; i++) client.emit("sw_interface_event", { sw_if_index: 1 });
   expect(await router.cli("show log")).toContain("closing raw: it does not read its events");
   expect(await dumped(router.vpp, "sw_interface_dump")).toHaveLength(2);

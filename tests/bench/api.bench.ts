@@ -10,8 +10,8 @@ const PATHS = Array.from({ length: 8 }, (_, i) => [
 ]);
 
 /** One client adds /24 routes over 8 next hops. Returns the seconds that it took. */
-async function addRoutes(router, count) {
-  const vpp = await apiClient(join(router.folder, "api.sock"));
+async function addRoutes(router, count, transport) {
+  const vpp = await apiClient(join(router.folder, "api.sock"), transport);
   let next = 0;
   async function addInTurn() {
     for (let n = next++; n < count; n = next++) {
@@ -40,12 +40,34 @@ function replay(verb) {
   };
 }
 
-export const cases = {
-  "api-routes": async () => {
+function routes(transport) {
+  return async () => {
     const count = 1_000_000;
     const router = await startRouter(ROUTED);
-    return `${Math.round(count / (await addRoutes(router, count)))} routes a second, a million in ${residentMiB(router)} MiB`;
-  },
+    const seconds = await addRoutes(router, count, transport);
+    return `${Math.round(count / seconds)} routes a second, a million in ${residentMiB(router)} MiB`;
+  };
+}
+
+/** Each request waits for the reply before it. */
+function roundTrips(transport) {
+  return async () => {
+    const count = 10_000;
+    const vpp = await apiClient(join((await startRouter()).folder, "api.sock"), transport);
+    const pingInTurn = async () => {
+      for (let n = 0; n < count; n++) await vpp.call("control_ping");
+    };
+    const rounds = [];
+    while (rounds.length < 5) rounds.push(await timed(pingInTurn));
+    return `${((Math.min(...rounds) * 1e6) / count).toFixed(1)} µs a request`;
+  };
+}
+
+export const cases = {
+  "api-routes": routes("socket"),
+  "api-routes-shm": routes("shared-memory"),
+  "api-round-trip": roundTrips("socket"),
+  "api-round-trip-shm": roundTrips("shared-memory"),
   "api-replay": replay("save"),
   "api-replay-json": replay("save-json"),
 };

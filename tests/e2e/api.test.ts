@@ -1,17 +1,18 @@
 import { expect, test } from "bun:test";
 import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { apiClient, dumped } from "../support/api.ts";
+import { apiClient, dumped, TRANSPORT } from "../support/api.ts";
 import { afterThisTest, BINARY, runBinary, runProgram, startRouter } from "../support/binary.ts";
 import { gatewayScript, newHost, routerOnHost, wire } from "../support/hosts.ts";
 import { testNeeding } from "../support/requirements.ts";
 
 const socketOf = (router) => join(router.folder, "api.sock");
+const FLAGS = TRANSPORT === "socket" ? [] : ["--shared-memory"];
 const ROOT = join(import.meta.dir, "../..");
 
 test("vpp api prints replies as JSON, and fails when the router refuses", async () => {
   const router = await startRouter();
-  const api = (args, options) => runBinary(["api", "-s", socketOf(router), ...args], options);
+  const api = (args, options) => runBinary(["api", "-s", socketOf(router), ...FLAGS, ...args], options);
   expect(
     JSON.parse((await api(["create_loopback", "-"], { input: '{"mac_address": "02:00:00:00:00:07"}' })).stdout),
   ).toEqual({
@@ -41,6 +42,7 @@ test("vpp api --watch prints the events that its request asked for", async () =>
     "api",
     "-s",
     socketOf(router),
+    ...FLAGS,
     "--watch",
     "ping_finished_event",
     "want_ping_finished_events",
@@ -85,11 +87,13 @@ test("a router that dies leaves its requests in a post-mortem file, and one that
   expect(await (await startRouter()).cli(`api trace replay ${files[0]}\nshow interface`)).toContain("loop0");
 });
 
-testNeeding("root")("both sockets are for their owner, and for the configured group", async () => {
+testNeeding("root")("the sockets are for their owner, and for the configured group", async () => {
   const access = ({ folder }) =>
-    ["api.sock", "stats.sock"].map((name) => statSync(join(folder, name))).map(({ mode, gid }) => [mode & 0o777, gid]);
-  expect(access(await startRouter())).toEqual(Array(2).fill([0o600, 0]));
-  expect(access(await startRouter("", { startup: "unix { gid 4321 }" }))).toEqual(Array(2).fill([0o660, 4321]));
+    ["api.sock", "api.sock.shm", "stats.sock"]
+      .map((name) => statSync(join(folder, name)))
+      .map(({ mode, gid }) => [mode & 0o777, gid]);
+  expect(access(await startRouter())).toEqual(Array(3).fill([0o600, 0]));
+  expect(access(await startRouter("", { startup: "unix { gid 4321 }" }))).toEqual(Array(3).fill([0o660, 4321]));
 });
 
 testNeeding(

@@ -49,6 +49,9 @@ test("the npm package has the command, and a typed client that runs on Node.js",
     vpp.close();`;
   writeFileSync(join(cwd, "main.js"), program);
   expect(await outputOf(["node", "main.js"], { cwd })).toBe("2\n");
+  writeFileSync(join(cwd, "shared.js"), program.replace('sock"', 'sock", "test", { transport: "shared-memory" }'));
+  expect(await outputOf([process.execPath, "shared.js"], { cwd })).toBe("3\n");
+  expect((await runProgram(["node", "shared.js"], { cwd })).stderr).toContain("shared memory needs Bun");
   writeFileSync(join(cwd, "wrong.ts"), `import "vpp/plugin";\n${program.replace("sw_if_index", "index")}`);
   const flags = "--noEmit --skipLibCheck --module nodenext --target esnext wrong.ts".split(" ");
   const { stdout } = await runProgram(["tsc", ...flags], { cwd, env });

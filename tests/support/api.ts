@@ -2,11 +2,15 @@
 import { once } from "node:events";
 import { connect as connectSocket } from "node:net";
 import { join } from "node:path";
+import { connectSharedStream } from "../../lib/api/shared-stream.ts";
 import { StatsReader } from "../../lib/api/stats/reader.ts";
 import { connect } from "../../lib/app/client.ts";
 import { ApiServer } from "../../lib/features/api/index.ts";
 import { afterThisTest, eventually, scratchFolder } from "./binary.ts";
 import { testRouter } from "./router.ts";
+
+/** tests/api/shared-memory.test.ts runs the API's tests again with the other one. */
+export const TRANSPORT = process.env.API_TRANSPORT ?? "socket";
 
 /** A `testRouter` that listens at `apiSocket`, with a client of it as `vpp`. */
 export async function apiRouter(script = "", { startup = "", ...options } = {}) {
@@ -17,8 +21,8 @@ export async function apiRouter(script = "", { startup = "", ...options } = {}) 
   return Object.assign(router, { folder, apiSocket, vpp: await apiClient(apiSocket) });
 }
 
-export async function apiClient(path) {
-  const client = await connect(path, "test");
+export async function apiClient(path, transport = TRANSPORT) {
+  const client = await connect(path, "test", { transport });
   afterThisTest(() => client.close());
   return client;
 }
@@ -48,12 +52,18 @@ export function frame(message, length = message.length) {
   return Buffer.concat([header, message]);
 }
 
-/** A client that sends whatever bytes it is told to, and shares no code with the router. */
+/** A client that sends whatever bytes it is told to, and has a codec of its own. */
 export class RawClient {
   received = Buffer.alloc(0);
 
-  constructor(path) {
-    this.socket = connectSocket({ path, allowHalfOpen: true }).on("error", () => {});
+  constructor(path, transport = TRANSPORT) {
+    this.opened = this.open(path, transport);
+  }
+
+  async open(path, transport) {
+    this.socket =
+      transport === "socket" ? connectSocket({ path, allowHalfOpen: true }) : await connectSharedStream(path);
+    this.socket.on("error", () => {});
     this.socket.on("data", (bytes) => {
       this.received = Buffer.concat([this.received, bytes]);
     });
@@ -71,6 +81,7 @@ export class RawClient {
 
   /** Learns `ids`, by name without the CRC. */
   async shakeHands() {
+    await this.opened;
     this.socket.write(frame(Buffer.concat([Buffer.of(0, 15, 0, 0, 0, 1), Buffer.from("raw".padEnd(64, "\0"))])));
     const welcome = await this.reply();
     this.ids = {};

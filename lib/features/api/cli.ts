@@ -3,17 +3,23 @@ import type { Router } from "../../runtime/router.ts";
 import { left, right } from "../../text/format.ts";
 import type { ApiServer } from "./server.ts";
 
+function clientLines(title: string, clients: readonly { name: string; index: number }[]): string[] {
+  const rows = [{ name: "Name", index: "Index" }, ...clients];
+  return [title, ...rows.map(({ name, index }) => `${right(name, 20)} ${right(index, 8)}`)];
+}
+
 export function apiCommands({ api }: Router, server: ApiServer): Command[] {
   return [
     show("show api clients", {
-      summary: "List the programs on the API socket.",
-      data: () => [...server.clients].map(({ index, name }) => ({ index, name })),
-      text: (clients) => [
-        "Socket clients",
-        ...[{ name: "Name", index: "Index" }, ...clients].map(
-          ({ name, index }) => `${right(name, 20)} ${right(index, 8)}`,
-        ),
-      ],
+      summary: "List the programs that use the API, through shared memory and on the socket.",
+      data: () => [...server.clients].map(([{ index, name }, transport]) => ({ index, name, transport })),
+      text(clients) {
+        const { "shared-memory": shared, socket = [] } = Object.groupBy(clients, ({ transport }) => transport);
+        return [
+          ...(shared ? clientLines("Shared memory clients", shared) : []),
+          ...clientLines("Socket clients", socket),
+        ];
+      },
     }),
     show("show api message-table", {
       summary: "List the messages of the binary API, with their ids and CRCs.",

@@ -9,7 +9,7 @@ export { ApiServer };
 
 export const apiFeature = defineFeature({
   name: "api",
-  description: "The socket of the binary API, and its trace",
+  description: "The transports of the binary API, and its trace",
   runsAfter: ["engine"],
   sections: [socketSection, traceSection],
   init(router) {
