@@ -8,6 +8,8 @@ const PACKAGES = {
   dig: "bind9-dnsutils",
   dnsmasq: "dnsmasq-base",
   "dpkg-deb": "dpkg",
+  dot: "graphviz",
+  jq: "jq",
   ethtool: "ethtool",
   fish: "fish",
   ip: "iproute2",
