@@ -58,7 +58,8 @@ const AS_SHELL = {
   // Several sections of one name are alternatives.
   conf: (text) =>
     text
-      .split(/^(?=\w)/m)
+      .split(/^(\w+) \{.*\n\1 /.test(text) ? "\n" : undefined)
+      .filter(Boolean)
       .map((section) => `cat > example.conf ${input(section)}\nvpp check example.conf`)
       .join("\n"),
   sh: (text) => (ELSEWHERE.test(text) ? "" : text),
@@ -70,7 +71,7 @@ const AS_SHELL = {
 
 /** With a /run and a /tmp of its own, the examples' fixed names meet nothing of this machine. */
 function scriptFor(page) {
-  const router = `vpp unix { pidfile vpp.pid }; ip netns add blue; vpp ctl ${input(GIVEN[page] ?? "")}`;
+  const router = `vpp unix { pidfile vpp.pid } ${page === "docs/threads.md" ? "cpu { workers 2 }" : ""}; ip netns add blue; vpp ctl ${input(GIVEN[page] ?? "")}`;
   return `mount -t tmpfs none /run; mkdir -p /run/work/dist; cp -r conf /run/work; cp ${BINARY} /run/work/dist/vpp
     cd /run/work; PATH=$PWD/dist:$PATH; mount -t tmpfs none /tmp
     for name in eth0 eth1 lan wan; do ip link add $name type veth peer name $name-peer; done
@@ -80,7 +81,7 @@ function scriptFor(page) {
       .join("\n")}`;
 }
 
-for (const page of PAGES.filter((each) => blocksOf(each).some(({ language }) => language in AS_SHELL))) {
+for (const page of PAGES.filter((each) => blocksOf(each).some(({ language, text }) => AS_SHELL[language]?.(text)))) {
   testNeeding(
     "root",
     "tun",
@@ -89,6 +90,7 @@ for (const page of PAGES.filter((each) => blocksOf(each).some(({ language }) => 
     "tshark",
     "jq",
     "dot",
+    "two cores",
   )(`the examples of ${page} run`, async () => {
     // The routers end with the namespace of processes.
     const isolated = "unshare --mount --net --pid --fork --kill-child --mount-proc".split(" ");

@@ -89,11 +89,16 @@ export class Scanner {
 
   private async run(process: Process<"changed">): Promise<void> {
     const { clock } = this.router;
-    for (let ageAt = 0; ; ) {
-      const untilAgeing = this.ageing.length > 0 ? ageAt - clock.now() : Infinity;
-      await process.wait(Math.min(untilAgeing, this.wishes.length > 0 ? this.scanDelay / 100 : Infinity));
-      if (clock.now() >= ageAt && this.ageing.length > 0) {
-        this.age();
+    // After a change some bridge may age. Looking at all of them can wait until it is time.
+    for (let ageAt = 0, mayAge = false; ; ) {
+      const untilAgeing = mayAge ? ageAt - clock.now() : Infinity;
+      const changes = await process.wait(
+        Math.min(untilAgeing, this.wishes.length > 0 ? this.scanDelay / 100 : Infinity),
+      );
+      mayAge ||= changes.length > 0;
+      if (mayAge && clock.now() >= ageAt) {
+        mayAge = this.ageing.length > 0;
+        if (mayAge) this.age();
         ageAt = clock.now() + AGE_EVERY_SECONDS;
       }
       this.limitLearning();
