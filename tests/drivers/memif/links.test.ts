@@ -1,6 +1,8 @@
 import { describe, expect, test } from "bun:test";
 import { existsSync, fstatSync, openSync, readdirSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
+import { Memifs } from "../../../lib/drivers/memif/memifs.ts";
+import { allocateBlock, freeBlock, kernel } from "../../../lib/system/arena.ts";
 import { libc } from "../../../lib/system/libc.ts";
 import { connectTo, sendMessage } from "../../../lib/system/message-socket.ts";
 import { eventually } from "../../support/binary.ts";
@@ -183,6 +185,23 @@ test.each([60, 1500])("a region may vanish under a packet of %d bytes", async (l
   link.peer.send(frameOf(length));
   link.peer.shrink(4096);
   await expectEnded(link, "the peer has shrunk a region");
+});
+
+test.each([
+  ["a chain of descriptors changed while it was read", { length: 2000 }],
+  ["a chain of descriptors changed while it was read", { length: 1 }],
+  ["a descriptor lies outside its region", { length: 44, offset: 1 << 30 }],
+])("a chain that the peer rewrites after it was measured ends the link: %s", async (reason, descriptor) => {
+  const link = await linked("master");
+  const ring = link.router.router.get(Memifs).all()[0].link.rings.rx[0].record << 2;
+  const block = allocateBlock(4096);
+  link.peer.send(frameOf(300));
+  kernel("countSlots")(ring);
+  expect(kernel("measureChain")(ring)).toBe(300);
+  link.peer.outbound().describe(1, descriptor);
+  expect(kernel("takeChain")(ring, block.offset, 300)).toBe(0);
+  freeBlock(block);
+  await expectEnded(link, reason);
 });
 
 test("a slave seals its memory, and keeps to what the master allows", async () => {
