@@ -26,6 +26,7 @@ export class Packet {
 
 /** A traced packet is never plain, so a trace shows the full rules at work, and tests can compare the two. */
 export const TRACED: u32 = 1;
+export const PARTIAL_CHECKSUM: u32 = 2;
 const TARGETS_OFFSET: usize = 1024;
 
 export function setTarget(frame: usize, position: u32, node: u32): void {

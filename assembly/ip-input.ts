@@ -1,7 +1,7 @@
 // Each of these passes the plain packets of one interface, from position `from` on, and returns the position of the
-// first other one. A plain packet is valid, and has no options, padding or special addresses.
+// first other one. A plain packet is valid, and has no options or special addresses.
 import { readUint16 } from "./bytes";
-import { Packet, setTarget, TRACED } from "./frame";
+import { PARTIAL_CHECKSUM, Packet, setTarget, TRACED } from "./frame";
 
 const IP4_HEADER_BYTES: u32 = 20;
 const IP6_HEADER_BYTES: u32 = 40;
@@ -31,12 +31,15 @@ export function takePlainIp4(
   for (let i: u32 = from; i < count; i++) {
     const packet: Packet = Packet.at(frame, i);
     const start: usize = packet.start;
-    const length: u32 = packet.length;
+    const length: u32 = readUint16(start + 2);
     if ((packet.rxInterface ^ rxInterface) | (packet.flags & TRACED)) return i;
-    if (load<u8>(start) !== 0x45 || readUint16(start + 2) !== length || length < IP4_HEADER_BYTES) return i;
+    if (load<u8>(start) !== 0x45 || length < IP4_HEADER_BYTES) return i;
+    // Ethernet pads short packets, such as TCP's acknowledgements.
+    if (length !== packet.length && (length > packet.length || packet.flags & PARTIAL_CHECKSUM)) return i;
     // A fragment offset of 1, as it loads.
     if ((load<u16>(start, 6) & 0xff1f) === 0x0100 || !hasValidChecksum(start)) return i;
     if (!isOrdinaryNetwork(load<u8>(start, 12)) || !isOrdinaryNetwork(load<u8>(start, 16))) return i;
+    packet.length = length;
     packet.fib = fib;
     packet.arcCursor = cursor;
     setTarget(frame, i, node);

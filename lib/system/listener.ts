@@ -1,7 +1,6 @@
 /** Listening sockets of the control plane. */
-import { once } from "node:events";
 import { chmodSync, chownSync, lstatSync, mkdirSync, rmSync } from "node:fs";
-import { createServer, type ListenOptions, type Server, type Socket } from "node:net";
+import type { ListenOptions, Server, Socket } from "node:net";
 import { dirname } from "node:path";
 import { quoted, reasonOf, UserError } from "../text/errors.ts";
 import { readSocket } from "./input-signal.ts";
@@ -30,6 +29,8 @@ function privately<T>(bind: () => T): T {
 }
 
 async function listen(address: ListenOptions, onClient: OnClient): Promise<Listener> {
+  // Graph threads load this file too, and these two would add a tenth to their start.
+  const [{ createServer }, { once }] = [process.getBuiltinModule("node:net"), process.getBuiltinModule("node:events")];
   const clients = new Set<Socket>();
   const server: Server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
     clients.add(socket);

@@ -102,3 +102,9 @@ test("a PCI address leads to its Linux device, behind virtio too", () => {
   );
   expect(names).toEqual(["enp2s0", "ens3", undefined, undefined]);
 });
+
+test("a device may have a dot in its name, and a sub-interface of its own", async () => {
+  const router = await dryRouter("create host-interface name veth.lab\ncreate sub host-veth.lab 5");
+  await router.cli("set in state host-veth.lab up\nset in state host-veth.lab.5 up");
+  expect(await router.cli("show interface host-veth.lab.5")).toMatch(/^host-veth\.lab\.5 +2 +up/m);
+});

@@ -65,7 +65,7 @@ export const ethernetInputNode = defineNode({
     const { frame } = thread;
     const { buffers, targets } = frame;
     const { isUp, macHigh, macLow, counters } = thread.attach(interfaceTables);
-    const { subinterfaces, byVlan, untagged, switchNode } = thread.attach(vlan.ethernetTables);
+    const { subinterfaces, byVlan, childCount, untagged, switchNode } = thread.attach(vlan.ethernetTables);
     const matchVlan = createVlanMatcher(new HashTable(vlan.SUBINTERFACES, subinterfaces));
 
     function handle(buffer: number): number {
@@ -96,7 +96,7 @@ export const ethernetInputNode = defineNode({
       return type === TYPE_IP4 ? next.ip4 : type === TYPE_IP6 ? next.ip6 : next.arp;
     }
 
-    /** Takes IP frames with one tag, for a sub-interface that routes. Returns the position of the first other one. */
+    /** Takes IP frames with one tag, by the exact matches. Returns the position of the first other one. */
     function skipTagged(from: number, count: number): number {
       for (let i = from; i < count; i++) {
         const buffer = buffers[i];
@@ -104,13 +104,21 @@ export const ethernetInputNode = defineNode({
         const length = meta.length[buffer];
         const tag = view.getInt32(start + TYPE);
         if (tag >>> 16 !== ethernet.TYPE_DOT1Q || length < TAGGED_BYTES || meta.flags[buffer] & TRACED) return i;
-        const owner = byVlan[vlan.vlanSlot(meta.rxInterface[buffer], tag & ethernet.VLAN_ID_MASK)];
         const type = view.getUint16(start + TYPE + TAG_BYTES);
-        if (owner === 0 || !isUp[owner] || switchNode[owner] || (type !== TYPE_IP4 && type !== TYPE_IP6)) return i;
-        if (view.getInt32(start) !== macHigh[owner] || view.getUint16(start + 4) !== macLow[owner]) return i;
-        counters[owner * COUNTERS + RX_PACKETS]++;
-        counters[owner * COUNTERS + RX_BYTES] += length;
-        meta.rxInterface[buffer] = owner;
+        const parent = meta.rxInterface[buffer];
+        const owner = childCount[parent] === 0 ? parent : byVlan[vlan.vlanSlot(parent, tag & ethernet.VLAN_ID_MASK)];
+        if (owner === 0 || !isUp[owner] || (type !== TYPE_IP4 && type !== TYPE_IP6)) return i;
+        const isOurs = view.getInt32(start) === macHigh[owner] && view.getUint16(start + 4) === macLow[owner];
+        if (switchNode[owner] === 0 && (owner === parent || !isOurs)) return i;
+        if (owner !== parent) {
+          counters[owner * COUNTERS + RX_PACKETS]++;
+          counters[owner * COUNTERS + RX_BYTES] += length;
+          meta.rxInterface[buffer] = owner;
+        }
+        if (switchNode[owner] !== 0) {
+          targets[i] = switchNode[owner];
+          continue;
+        }
         meta.l2Start[buffer] = start;
         meta.start[buffer] = (start + TAGGED_BYTES) | 0;
         meta.length[buffer] = length - TAGGED_BYTES;

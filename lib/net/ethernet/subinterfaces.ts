@@ -94,6 +94,7 @@ export class Subinterfaces {
   }
 
   private setShortcut(parent: Interface, match: VlanMatch, childIndex: number): void {
+    this.columns.childCount[parent.index] += childIndex === 0 ? -1 : 1;
     if (match === "untagged") this.columns.untagged[parent.index] = childIndex;
     if (typeof match === "string" || !match.isExact || match.isDot1ad || match.inner !== undefined) return;
     if (match.outer !== "any") this.columns.byVlan[vlan.vlanSlot(parent.index, match.outer)] = childIndex;

@@ -28,6 +28,7 @@ export const ethernetTables = defineTables("ethernet", () => ({
   subinterfaces: column(Int32Array, hashWords(SUBINTERFACES)),
   /** The exact matches of one 802.1Q tag again, by `vlanSlot`. They are the usual kind, and this is quicker. */
   byVlan: column(Uint16Array, MAX_INTERFACES * ANY_VLAN),
+  childCount: column(Uint16Array, MAX_INTERFACES),
   /** For each parent: the sub-interface that takes its untagged frames, or zero. */
   untagged: column(Int32Array, MAX_INTERFACES),
   /** The node that takes the whole frames which an interface receives, or zero for one that routes. */

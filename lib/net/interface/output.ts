@@ -38,22 +38,26 @@ export const outputNode = defineNode({
     const { chains } = thread.attach(arcTables);
     const cursors = thread.arcCursors(interfaceOutputArc);
 
-    function countSent(interfaceIndex: number, packets: number, byteCount: number): void {
+    function add(interfaceIndex: number, packets: number, byteCount: number): void {
       counters[interfaceIndex * COUNTERS + TX_PACKETS] += packets;
       counters[interfaceIndex * COUNTERS + TX_BYTES] += byteCount;
+    }
+
+    /** Packets that go to a scheduler are counted as they leave it. */
+    function countSent(interfaceIndex: number, packets: number, byteCount: number): void {
+      const device = frame.instance;
+      if (exitNode[interfaceIndex] !== txNode[device]) return;
+      add(device, packets, byteCount);
+      if (interfaceIndex !== device) add(interfaceIndex, packets, byteCount);
     }
 
     function sendOne(buffer: number): void {
       const device = frame.instance;
       const interfaceIndex = meta.txInterface[buffer];
       if (meta.flags[buffer] & unsupportedOffloads[device] & PARTIAL_CHECKSUM) completeChecksum(buffer);
-      const exit = exitNode[interfaceIndex];
-      if (exit === txNode[device]) {
-        countSent(device, 1, meta.length[buffer]);
-        if (interfaceIndex !== device) countSent(interfaceIndex, 1, meta.length[buffer]);
-      }
+      countSent(interfaceIndex, 1, meta.length[buffer]);
       const cursor = cursors[interfaceIndex];
-      frame.send(buffer, cursor === NO_FEATURES ? exit : followChain(chains, buffer, cursor));
+      frame.send(buffer, cursor === NO_FEATURES ? exitNode[interfaceIndex] : followChain(chains, buffer, cursor));
     }
 
     /** Every packet goes through `frame.send`, so that segments keep their place among the others. */
@@ -71,13 +75,14 @@ export const outputNode = defineNode({
 
     return (count) => {
       const device = frame.instance;
-      const isOpen = isUp[device] && cursors[device] === NO_FEATURES;
-      const byteCount = isOpen ? sumPlainOutput(frame.offset, count, device, unsupportedOffloads[device]) : -1;
+      const to = meta.txInterface[buffers[0]];
+      const isOpen = isUp[to] && hardware[to] === device && cursors[to] === NO_FEATURES;
+      const byteCount = isOpen ? sumPlainOutput(frame.offset, count, to, unsupportedOffloads[to]) : -1;
       if (byteCount < 0) {
         sendEach(count);
       } else {
-        if (exitNode[device] === txNode[device]) countSent(device, count, byteCount);
-        frame.sendAll(count, exitNode[device]);
+        countSent(to, count, byteCount);
+        frame.sendAll(count, exitNode[to]);
       }
     };
   },
