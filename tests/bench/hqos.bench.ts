@@ -3,7 +3,7 @@ import { hostBehind, routerOnHost } from "../support/hosts.ts";
 import { forwarding, ROUTED, udpStream } from "./measure.ts";
 
 const COST_BYTES = 60 + 24;
-const SECONDS = 4;
+const PIPES = 4096;
 
 /** Packets go to 4,096 subscribers in turn, whose pipes are the last twelve bits of their addresses. */
 const subscribers = (options) => `${ROUTED}
@@ -12,28 +12,36 @@ const subscribers = (options) => `${ROUTED}
   set interface hqos pktfield pg1 id pipe offset 26 mask fff
   ${udpStream("10.0.0.2 -> 16.0.0.0 - 16.0.15.255", { options })}`;
 
-/** What the router's own counters gained over some seconds of its own clock, once the buckets are empty. */
-async function shaped(script, startup) {
-  const router = await startRouter(`${script}\npacket-generator enable`, { startup });
+/** Packets a second by the router's own counters and clock, once the buckets are empty; and the backlog then. */
+async function measure(router, seconds) {
   const read = async () => {
-    const text = await router.cli("show interface pg0 pg1\nshow clock");
-    return [/Time now ([\d.]+)/, /rx packets +(\d+)/, /^pg1 .*?tx packets +(\d+)/ms].map((pattern) =>
-      Number(pattern.exec(text)[1]),
-    );
+    const text = await router.cli("show interface pg0 pg1\nshow clock\nshow interface hqos pg1");
+    const patterns = [/Time now ([\d.]+)/, /rx packets +(\d+)/, /^pg1 .*?tx packets +(\d+)/ms, /Queued = (\d+)/];
+    return patterns.map((pattern) => Number(pattern.exec(text)[1]));
   };
-  await Bun.sleep(1500);
+  await Bun.sleep(700);
   const before = await read();
-  await Bun.sleep(1000 * SECONDS);
-  const [seconds, offered, sent] = (await read()).map((value, i) => value - before[i]);
-  const queued = /Queued = (\d+)/.exec(await router.cli("show interface hqos pg1"))[1];
-  return { offered: offered / seconds, sent: sent / seconds, queued };
+  await Bun.sleep(1000 * seconds);
+  const after = await read();
+  const [offered, sent] = [1, 2].map((i) => (after[i] - before[i]) / (after[0] - before[0]));
+  return { offered, sent, queued: Math.min(before[3], after[3]) };
 }
 
-/** More is offered than `settings` let through, so every pipe has a backlog and the rest is dropped. */
-function congested(settings) {
+/**
+ * Raises a limit for as long as the one core still makes more packets than that, so that every pipe has a backlog.
+ * `limit` gives the command for a rate of all pipes together.
+ */
+function congested(limit) {
   return async () => {
-    const { offered, sent, queued } = await shaped(`${subscribers()}\n${settings}`);
-    return `${(sent / 1e6).toFixed(2)} Mpps sent of ${(offered / 1e6).toFixed(2)} offered, ${queued} queued`;
+    const router = await startRouter(`${subscribers()}\npacket-generator enable`);
+    let best = "no backlog";
+    for (let packets = 3e6, misses = 0; misses < 2; packets += 0.5e6) {
+      await router.cli(limit(packets * COST_BYTES));
+      const { offered, sent, queued } = await measure(router, 0.7);
+      if (queued < PIPES) misses++;
+      else best = `${(sent / 1e6).toFixed(1)} Mpps sent of ${(offered / 1e6).toFixed(1)} offered, ${queued} queued`;
+    }
+    return best;
   };
 }
 
@@ -41,8 +49,10 @@ function congested(settings) {
 function accuracy(startup) {
   return async () => {
     const wanted = 100e6 / 8 / COST_BYTES;
-    const script = `${subscribers(`rate ${Math.round(8 * wanted)}`)}\nset interface hqos subport pg1 subport 0 rate 100mbit`;
-    const { offered, sent } = await shaped(script, startup);
+    const script = `${subscribers(`rate ${Math.round(8 * wanted)}`)}
+      set interface hqos subport pg1 subport 0 rate 100mbit
+      packet-generator enable`;
+    const { offered, sent } = await measure(await startRouter(script, { startup }), 5);
     return `${((100 * sent) / wanted).toFixed(2)}% of the rate, offered ${(offered / wanted).toFixed(1)} times it`;
   };
 }
@@ -77,10 +87,8 @@ function hosts(driver, settings = "") {
 
 export const cases = {
   hqos: forwarding(subscribers()),
-  "hqos-busy-subport": congested(`set interface hqos subport pg1 subport 0 rate ${6e6 * COST_BYTES}`),
-  "hqos-busy-pipes": congested(
-    `set interface hqos profile pg1 profile 0 rate ${Math.round((6e6 * COST_BYTES) / 4096)}`,
-  ),
+  "hqos-busy-subport": congested((rate) => `set interface hqos subport pg1 subport 0 rate ${rate}`),
+  "hqos-busy-pipes": congested((rate) => `set interface hqos profile pg1 profile 0 rate ${Math.round(rate / PIPES)}`),
   "hqos-rate": accuracy(),
   "hqos-rate-thread": accuracy("cpu { main-core 0 corelist-hqos-threads 1 }"),
   "hqos-tcp-host": hosts("host"),

@@ -9,7 +9,17 @@ import { COUNTERS, interfaceTables, TX_BYTES, TX_PACKETS } from "../../net/inter
 import { Classifier } from "./classifier.ts";
 import { HAS_ROOM, QUEUE_FULL } from "./queues.ts";
 import { Scheduler } from "./scheduler.ts";
-import { DROPPED, hqosTables, MAX_PORTS, pipeAt, portMemoryAt, slotAt, subportAt } from "./tables.ts";
+import {
+  DROPPED,
+  hqosTables,
+  MAX_PORTS,
+  packetPlace,
+  packetStamp,
+  pipeAt,
+  portMemoryAt,
+  slotAt,
+  subportAt,
+} from "./tables.ts";
 
 /** What one port may send in a pass, so that a long backlog does not hold up the thread's inputs. */
 const MAX_FRAMES_PER_PASS = 4;
@@ -82,6 +92,7 @@ function createExit(
 
 export const dequeueNode = defineInputNode({
   name: "hqos-dequeue",
+  type: "pre-input",
   errors: EXIT_REASONS,
   formatTrace: ({ meta: { txInterface } }, services) => [services.get(InterfaceNames).nameOf(txInterface)],
   create(thread, { errors }) {
@@ -121,7 +132,6 @@ export const dequeueNode = defineInputNode({
   },
 });
 
-/** It takes a packet's place in `argument0`, and the serial of the port that it was found for in `argument1`. */
 export const enqueueNode = defineNode({
   name: "hqos-enqueue",
   errors: {
@@ -142,7 +152,7 @@ export const enqueueNode = defineNode({
 
     function enqueue({ scheduler, owner, pipes }: Port, buffer: number): number {
       const { queues } = scheduler;
-      const place = meta.argument0[buffer];
+      const place = packetPlace[buffer];
       const pipe = subportAt(place) * pipes + pipeAt(place);
       const slot = slotAt(place);
       // A burst that is longer than its queue loses nothing as long as there is credit to make room.
@@ -168,7 +178,7 @@ export const enqueueNode = defineNode({
         const buffer = buffers[i];
         const index = portOf[meta.txInterface[buffer]] - 1;
         const port = index < 0 ? undefined : ports[index];
-        if (port === undefined || port.serial !== meta.argument1[buffer]) {
+        if (port === undefined || port.serial !== packetStamp[buffer]) {
           frame.drop(i, errors.flushed);
         } else if (thread.isRehearsal) {
           targets[i] = exit(buffer, port.owner);
@@ -189,7 +199,7 @@ export const classifyNode = defineNode({
   name: "hqos-classify",
   next: { enqueue: enqueueNode.name },
   traceOnExit: true,
-  formatTrace({ meta: { txInterface, argument0: place } }, services) {
+  formatTrace({ meta: { txInterface, fib: place } }, services) {
     const queue = `tc ${slotAt(place) >> 2} queue ${slotAt(place) & 3}`;
     return [
       `${services.get(InterfaceNames).nameOf(txInterface)} subport ${subportAt(place)} pipe ${pipeAt(place)} ${queue}`,
@@ -203,8 +213,8 @@ export const classifyNode = defineNode({
       for (let i = 0; i < count; i++) {
         const buffer = buffers[i];
         const port = ports[portOf[meta.txInterface[buffer]] - 1];
-        meta.argument0[buffer] = port ? port.classifier.classify(buffer) : 0;
-        meta.argument1[buffer] = port ? port.serial : 0;
+        packetPlace[buffer] = port ? port.classifier.classify(buffer) : 0;
+        packetStamp[buffer] = port ? port.serial : 0;
       }
     };
   },

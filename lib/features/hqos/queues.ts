@@ -1,7 +1,7 @@
 import { meta } from "../../graph/buffer.ts";
 import type { BufferAllocator } from "../../graph/buffer-pool.ts";
 import { lowestBit } from "./buckets.ts";
-import { CLASS_QUEUES, LARGE, PIPE_QUEUES, type PortMemory, QUEUE_COUNTERS, SMALL } from "./tables.ts";
+import { CLASS_QUEUES, LARGE, PIPE_QUEUES, type PortMemory, packetLink, QUEUE_COUNTERS, SMALL } from "./tables.ts";
 
 export const HAS_ROOM = 0;
 export const QUEUE_FULL = 1;
@@ -45,7 +45,7 @@ export class Queues {
     const { head, tail, length, backlog, held } = this.memory;
     const queue = this.indexOf(pipe, slot);
     if (length[queue]++ === 0) head[queue] = buffer;
-    else meta.link[tail[queue]] = buffer;
+    else packetLink[tail[queue]] = buffer;
     tail[queue] = buffer;
     backlog[pipe] |= 1 << slot;
     held[this.kindOf(buffer)]++;
@@ -57,7 +57,7 @@ export class Queues {
     const queue = this.indexOf(pipe, slot);
     const buffer = head[queue];
     if (--length[queue] === 0) backlog[pipe] &= ~(1 << slot);
-    else head[queue] = meta.link[buffer];
+    else head[queue] = packetLink[buffer];
     held[this.kindOf(buffer)]--;
     return buffer;
   }

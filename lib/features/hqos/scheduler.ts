@@ -10,7 +10,7 @@ import { Grants } from "./grants.ts";
 import { NOBODY } from "./lists.ts";
 import { classBacklog, Queues } from "./queues.ts";
 import { Sleepers } from "./sleepers.ts";
-import { CLASSES, DROPPED, OVERHEAD_BYTES, type PortMemory, SENT, type Shape } from "./tables.ts";
+import { CLASSES, DROPPED, OVERHEAD_BYTES, type PortMemory, packetStamp, SENT, type Shape } from "./tables.ts";
 import { Turns } from "./turns.ts";
 
 const TOTAL_BIT = 1 << TOTAL;
@@ -21,7 +21,7 @@ export class Scheduler {
   readonly queues: Queues;
   /** Seconds, set by `advance`. */
   private now = 0;
-  /** The same in microseconds, wrapping. A queued packet keeps it in `argument1`. */
+  /** The same in microseconds, wrapping. */
   private stamp = 0;
   private readonly memory: PortMemory;
   private readonly shape: Shape;
@@ -58,13 +58,13 @@ export class Scheduler {
     this.now = now;
     this.stamp = (now * 1e6) | 0;
     this.buckets.refill(this.port, now);
-    while (sleepers.firstSeconds <= now) this.wake(sleepers.first);
+    for (let member = sleepers.due(now); member !== NOBODY; member = sleepers.due(now)) this.wake(member);
   }
 
   /** For a packet that `queues` has room for. `pipe` counts through all the subports. */
   enqueue(buffer: number, subport: number, pipe: number, slot: number): void {
     const isNewClass = classBacklog(this.memory.backlog[pipe], slot >> 2) === 0;
-    meta.argument1[buffer] = this.stamp;
+    packetStamp[buffer] = this.stamp;
     this.queues.push(buffer, pipe, slot);
     if (isNewClass) this.wakePipe(subport, pipe);
   }
@@ -198,7 +198,7 @@ export class Scheduler {
   }
 
   private isStale(buffer: number, pipe: number, slot: number): boolean {
-    const delaySeconds = ((this.stamp - meta.argument1[buffer]) >>> 0) * 1e-6;
+    const delaySeconds = ((this.stamp - packetStamp[buffer]) >>> 0) * 1e-6;
     return codelDrops(this.memory, this.queues.indexOf(pipe, slot), slot >> 2, delaySeconds, this.now);
   }
 }

@@ -1,4 +1,5 @@
 /** What both planes see: a few tables for the whole router, and a block of the arena for each port. */
+import { meta } from "../../graph/buffer.ts";
 import { MAX_INTERFACES } from "../../graph/limits.ts";
 import { type Columns, column, defineTables } from "../../graph/shared.ts";
 import { arena } from "../../system/arena.ts";
@@ -17,6 +18,7 @@ export const PIPE_QUEUES = CLASSES * CLASS_QUEUES;
 export const TABLE_ENTRIES = 64;
 /** A level has a bucket for each class, and then one for all of them. */
 export const BUCKETS = CLASSES + 1;
+export const WHEEL_TICKS = 4096;
 export const FIELDS = ["subport", "pipe", "tc"] as const;
 export type FieldName = (typeof FIELDS)[number];
 
@@ -59,6 +61,14 @@ export const hqosTables = defineTables("hqos", () => ({
   leafLengths4: column(Uint8Array, trieSlots(TRIES[4])),
   leafLengths6: column(Uint8Array, trieSlots(TRIES[6])),
 }));
+
+/**
+ * The words of a packet's metadata that the scheduler uses. They are ones that output has no more use for, in the first
+ * cache line, because a queued packet has left the cache by its turn.
+ */
+export const { fib: packetPlace, resumeNode: packetLink } = meta;
+/** On the way to its queue, the serial of its port. In the queue, the microsecond at which it came. */
+export const packetStamp = meta.arcCursor;
 
 /** Where a packet is to queue, in one word. `slot` is the queue within the pipe: four for each class in turn. */
 export function placeOf(subport: number, pipe: number, slot: number): number {
@@ -123,9 +133,12 @@ function portLayout({ subports, pipes }: Shape) {
     takers: column(Int32Array, groups),
 
     sleeperCount: column(Int32Array, 1),
-    sleepers: column(Int32Array, members + 1),
-    wakeAt: column(Float64Array, members + 1),
-    sleeperPosition: column(Int32Array, members),
+    presentTick: column(Float64Array, 1),
+    tickFirst: column(Int32Array, WHEEL_TICKS),
+    tickBits: column(Int32Array, WHEEL_TICKS / 32),
+    sleeperTick: column(Uint16Array, members),
+    sleeperNext: column(Int32Array, members),
+    sleeperBefore: column(Int32Array, members),
 
     waitFirst: column(Int32Array, subports * CLASSES),
     waitLast: column(Int32Array, subports * CLASSES),

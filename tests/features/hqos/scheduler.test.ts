@@ -1,6 +1,8 @@
 import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { Sleepers } from "../../../lib/features/hqos/sleepers.ts";
+import { Sleepers, TICKS_PER_SECOND } from "../../../lib/features/hqos/sleepers.ts";
+import { portBytes, portMemoryAt, WHEEL_TICKS } from "../../../lib/features/hqos/tables.ts";
+import { allocateBlock, freeBlock } from "../../../lib/system/arena.ts";
 import { countingBytes, segmentsOf, transportFrame } from "../../support/frames.ts";
 import { expanded, expectRates, frameOf, labelledPort, labelOf, ratesOf, run, shapedPort, times } from "./support.ts";
 
@@ -322,20 +324,37 @@ test("whatever is set under traffic, each queue keeps its order and every packet
   );
 });
 
-test("the sleepers' heap agrees with a map", () => {
-  const step = fc.tuple(fc.nat(19), fc.option(fc.nat(50), { freq: 3 }));
+test("the sleepers' wheel agrees with a map", () => {
+  const ticks = fc.oneof(fc.nat(70), fc.nat(3 * WHEEL_TICKS));
+  const step = fc.tuple(fc.constantFrom("add", "add", "remove", "advance"), fc.nat(19), ticks);
+  const shape = { subports: 1, pipes: 20 };
   fc.assert(
-    fc.property(fc.array(step, { maxLength: 200, size: "max" }), (steps) => {
-      const [sleeperCount, sleepers, sleeperPosition] = [1, 21, 20].map((length) => new Int32Array(length));
-      const heap = new Sleepers({ sleeperCount, sleepers, sleeperPosition, wakeAt: new Float64Array(21) });
+    fc.property(fc.constantFrom(0, 2 ** 32 - 99), fc.array(step, { maxLength: 200, size: "max" }), (start, steps) => {
+      const block = allocateBlock(portBytes(shape));
+      const wheel = new Sleepers(portMemoryAt(block.offset, shape));
       const model = new Map();
-      for (const [member, seconds] of steps) {
-        heap.remove(member);
-        model.delete(member);
-        if (seconds !== null) heap.add(member, model.set(member, seconds).get(member));
-        expect(heap.firstSeconds).toBe(Math.min(...model.values()));
-        if (model.size > 0) expect(model.get(heap.first)).toBe(heap.firstSeconds);
+      let now = 0;
+      for (const [action, member, ticks] of [["advance", 0, start], ...steps]) {
+        if (action === "advance") {
+          now += ticks;
+          const next = () => wheel.due(now / TICKS_PER_SECOND);
+          for (let due = next(); due >= 0; due = next()) {
+            expect(model.get(due)).toBeLessThanOrEqual(now);
+            wheel.remove(due);
+            model.delete(due);
+          }
+        } else {
+          wheel.remove(member);
+          model.delete(member);
+        }
+        if (action === "add") {
+          wheel.add(member, (now + ticks + 0.5) / TICKS_PER_SECOND);
+          model.set(member, now + Math.min(ticks + 1, WHEEL_TICKS - 1));
+        }
+        expect(wheel.firstSeconds * TICKS_PER_SECOND).toBe(Math.min(...model.values()));
+        expect(Math.min(...model.values())).toBeGreaterThan(now);
       }
+      freeBlock(block);
     }),
   );
 });
