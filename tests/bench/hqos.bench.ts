@@ -12,11 +12,11 @@ const subscribers = (options) => `${ROUTED}
   set interface hqos pktfield pg1 id pipe offset 26 mask fff
   ${udpStream("10.0.0.2 -> 16.0.0.0 - 16.0.15.255", { options })}`;
 
-/** Packets a second by the router's own counters and clock, once the buckets are empty; and the backlog then. */
+/** Packets a second by the router's own counters and clock, once the buckets are empty. */
 async function measure(router, seconds) {
   const read = async () => {
-    const text = await router.cli("show interface pg0 pg1\nshow clock\nshow interface hqos pg1");
-    const patterns = [/Time now ([\d.]+)/, /rx packets +(\d+)/, /^pg1 .*?tx packets +(\d+)/ms, /Queued = (\d+)/];
+    const text = await router.cli("show interface pg0 pg1\nshow clock");
+    const patterns = [/Time now ([\d.]+)/, /rx packets +(\d+)/, /^pg1 .*?tx packets +(\d+)/ms];
     return patterns.map((pattern) => Number(pattern.exec(text)[1]));
   };
   await Bun.sleep(700);
@@ -24,24 +24,26 @@ async function measure(router, seconds) {
   await Bun.sleep(1000 * seconds);
   const after = await read();
   const [offered, sent] = [1, 2].map((i) => (after[i] - before[i]) / (after[0] - before[0]));
-  return { offered, sent, queued: Math.min(before[3], after[3]) };
+  return { offered, sent };
 }
 
 /**
- * Raises a limit for as long as the one core still makes more packets than that, so that every pipe has a backlog.
- * `limit` gives the command for a rate of all pipes together.
+ * Raises a limit for as long as the one core still makes more packets than that, so that every pipe has a backlog
+ * and the excess is dropped. `limit` gives the command for a rate of all pipes together.
  */
 function congested(limit) {
   return async () => {
     const router = await startRouter(`${subscribers()}\npacket-generator enable`);
-    let best = "no backlog";
+    const rounds = [];
     for (let packets = 3e6, misses = 0; misses < 2; packets += 0.5e6) {
       await router.cli(limit(packets * COST_BYTES));
-      const { offered, sent, queued } = await measure(router, 0.7);
-      if (queued < PIPES) misses++;
-      else best = `${(sent / 1e6).toFixed(1)} Mpps sent of ${(offered / 1e6).toFixed(1)} offered, ${queued} queued`;
+      const round = await measure(router, 0.7);
+      if (round.offered > 1.02 * packets) rounds.push(round);
+      else misses++;
     }
-    return best;
+    if (rounds.length === 0) throw new Error("this core cannot even make 3 million packets a second");
+    const [{ offered, sent }] = rounds.sort((a, b) => b.sent - a.sent);
+    return `${(sent / 1e6).toFixed(1)} Mpps sent of ${(offered / 1e6).toFixed(1)} offered`;
   };
 }
 

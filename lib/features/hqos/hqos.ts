@@ -14,6 +14,7 @@ import type { Family } from "../../wire/address.ts";
 import { PortBlock } from "./block.ts";
 import { classifyNode, enqueueNode } from "./nodes.ts";
 import { Port } from "./port.ts";
+import { NOBODY, PortRecord } from "./records.ts";
 import { DEFAULT_PORT, type PortSettings } from "./settings.ts";
 import { Subscribers } from "./subscribers.ts";
 import { hqosTables, LARGE, MAX_PORTS, SMALL, TRIES } from "./tables.ts";
@@ -45,10 +46,12 @@ export class Hqos {
     };
     graph.blockOwners.push(() => this.all().map(({ block }) => block.block));
     interfaces.created.on((added) => {
-      columns.portOf[added.index] = 0;
       if (added.parent && this.ports.has(added.parent)) graph.barrier(() => this.route(added));
     });
-    interfaces.deleting.on((owner) => this.disable(owner));
+    interfaces.deleting.on((owner) => {
+      this.disable(owner);
+      columns.portOf[owner.index] = NOBODY;
+    });
   }
 
   /** By name. */
@@ -72,15 +75,12 @@ export class Hqos {
     if (this.ports.has(owner)) return;
     if (!owner.hardware.device) throw new UserError(`${owner.name} sends no packets`);
     this.indices.requireFree(1);
-    const block = new PortBlock(DEFAULT_PORT, this.allocator);
+    const block = new PortBlock(DEFAULT_PORT, this.graph.pools[0]);
     const index = this.indices.take();
     const subscribers = new Subscribers(this.tries, index);
     const port = new Port({ graph: this.graph, owner, index, block, subscribers, thread: this.idlestThread() });
     this.ports.set(owner, port);
-    this.graph.reconfigure(() => {
-      this.publish(port);
-      this.route(owner);
-    });
+    this.graph.reconfigure(() => this.publish(port));
   }
 
   /** Drops what is queued, and forgets the configuration. */
@@ -90,7 +90,7 @@ export class Hqos {
     this.ports.delete(owner);
     this.revision++;
     this.graph.reconfigure(() => {
-      this.columns.serial[port.index] = 0;
+      this.columns.ports[port.index] = NOBODY;
       this.route(owner);
       this.discard(port.block);
       this.shareBuffers();
@@ -104,7 +104,7 @@ export class Hqos {
     port.requireFit(settings);
     const old = port.block;
     const isResized = settings.subports !== old.shape.subports || settings.pipes !== old.shape.pipes;
-    const block = isResized ? new PortBlock(settings, this.allocator) : old;
+    const block = isResized ? new PortBlock(settings, this.graph.pools[0]) : old;
     this.graph.reconfigure(() => {
       port.apply(settings, block);
       if (!isResized) return;
@@ -122,7 +122,7 @@ export class Hqos {
     port.thread = thread;
     port.isPinned = true;
     graph.reconfigure(() => {
-      this.columns.thread[port.index] = thread;
+      PortRecord.thread[port.block.record] = thread;
     });
   }
 
@@ -144,14 +144,13 @@ export class Hqos {
     return loads.indexOf(Math.min(...loads.slice(first)), first);
   }
 
-  private publish({ index, block, owner, thread }: Port): void {
-    const { columns } = this;
-    columns.serial[index] = ++this.revision;
-    columns.offset[index] = block.block.offset;
-    columns.subports[index] = block.shape.subports;
-    columns.pipes[index] = block.shape.pipes;
-    columns.owner[index] = owner.index;
-    columns.thread[index] = thread;
+  private publish({ index, block: { record }, owner, thread }: Port): void {
+    PortRecord.serial[record] = ++this.revision;
+    PortRecord.index[record] = index;
+    PortRecord.owner[record] = owner.index;
+    PortRecord.thread[record] = thread;
+    this.columns.ports[index] = record;
+    this.route(owner);
     this.shareBuffers();
   }
 
@@ -159,7 +158,7 @@ export class Hqos {
   private route(owner: Interface): void {
     for (const each of [owner, ...owner.children]) {
       const port = this.ports.get(each) ?? (each.parent && this.ports.get(each.parent));
-      this.columns.portOf[each.index] = port ? port.index + 1 : 0;
+      this.columns.portOf[each.index] = port?.block.record ?? NOBODY;
       this.interfaces.setScheduler(each, port && classifyNode);
     }
   }
@@ -168,16 +167,16 @@ export class Hqos {
     const { pools } = this.graph;
     const shareOf = (count: number): number => Math.max(1, (count * BUFFER_SHARE) / this.ports.size);
     for (const { block } of this.ports.values()) {
-      block.memory.budget[SMALL] = shareOf(pools[0].count);
-      block.memory.budget[LARGE] = shareOf(pools[pools.length - 1].count);
+      PortRecord.budget[block.record + SMALL] = shareOf(pools[0].count);
+      PortRecord.budget[block.record + LARGE] = shareOf(pools[pools.length - 1].count);
     }
   }
 
   private discard(block: PortBlock): void {
     const { graph } = this;
     const error = graph.nodes.allErrors().find(({ node, key }) => node.definition === enqueueNode && key === "flushed");
-    const count = block.freePackets();
-    if (error) graph.attach(graphTables).errors[error.index] += count;
+    if (error) graph.attach(graphTables).errors[error.index] += block.queued;
+    block.freePackets(this.allocator);
     freeBlock(block.block);
   }
 }

@@ -1,31 +1,20 @@
-export const NOBODY = -1;
+/** First-in, first-out lists in the arena. A list is two words, its first and last item; an item is its link's word. */
+import { words } from "../../system/arena.ts";
+import { NOBODY } from "./records.ts";
 
-/** First-in, first-out lists of numbers, each of which is in one list at most. They are stored plus one. */
-export class Lists {
-  private readonly firsts: Int32Array;
-  private readonly lasts: Int32Array;
-  private readonly nexts: Int32Array;
+export function firstOf(list: number): number {
+  return words[list];
+}
 
-  constructor(firsts: Int32Array, lasts: Int32Array, nexts: Int32Array) {
-    this.firsts = firsts;
-    this.lasts = lasts;
-    this.nexts = nexts;
-  }
+export function append(list: number, item: number): void {
+  words[item] = NOBODY;
+  words[words[list] === NOBODY ? list : words[list + 1]] = item;
+  words[list + 1] = item;
+}
 
-  /** Or NOBODY. */
-  first(list: number): number {
-    return this.firsts[list] - 1;
-  }
-
-  push(list: number, item: number): void {
-    this.nexts[item] = 0;
-    if (this.firsts[list] === 0) this.firsts[list] = item + 1;
-    else this.nexts[this.lasts[list]] = item + 1;
-    this.lasts[list] = item;
-  }
-
-  /** Removes the first, which must be there. */
-  shift(list: number): void {
-    this.firsts[list] = this.nexts[this.firsts[list] - 1];
-  }
+/** Removes and returns the first item, which must be there. */
+export function takeFirst(list: number): number {
+  const item = words[list];
+  words[list] = words[item];
+  return item;
 }

@@ -6,64 +6,22 @@ import { defineInputNode, defineNode, POLL, SLEEP } from "../../graph/node.ts";
 import type { GraphThread } from "../../graph/thread.ts";
 import { InterfaceNames } from "../../net/interface/names.ts";
 import { COUNTERS, interfaceTables, TX_BYTES, TX_PACKETS } from "../../net/interface/tables.ts";
-import { Classifier } from "./classifier.ts";
-import { HAS_ROOM, QUEUE_FULL } from "./queues.ts";
-import { Scheduler } from "./scheduler.ts";
-import {
-  DROPPED,
-  hqosTables,
-  MAX_PORTS,
-  packetPlace,
-  packetStamp,
-  pipeAt,
-  portMemoryAt,
-  slotAt,
-  subportAt,
-} from "./tables.ts";
+import { classify } from "./classifier.ts";
+import { countPacket, HAS_ROOM, QUEUE_FULL, roomFor } from "./queues.ts";
+import { DROPPED, NOBODY, PortRecord, pipeOf, queueOf } from "./records.ts";
+import { advanceTo, dequeue, dueSeconds, enqueue } from "./scheduler.ts";
+import { hqosTables, packetPlace, packetStamp, pipeAt, slotAt, subportAt } from "./tables.ts";
 
 /** What one port may send in a pass, so that a long backlog does not hold up the thread's inputs. */
 const MAX_FRAMES_PER_PASS = 4;
 
-/** A thread's views of a port. */
-interface Port {
-  readonly serial: number;
-  readonly owner: number;
-  readonly pipes: number;
-  readonly classifier: Classifier;
-  readonly scheduler: Scheduler;
-}
-
-/** By port. It follows each reconfiguration. */
-function portsOf(thread: GraphThread): readonly (Port | undefined)[] {
-  const tables = thread.attach(hqosTables);
-  const ports = Array.from({ length: MAX_PORTS }, (): Port | undefined => undefined);
-  const open = (index: number): Port => {
-    const shape = { subports: tables.subports[index], pipes: tables.pipes[index] };
-    const memory = portMemoryAt(tables.offset[index], shape);
-    return {
-      serial: tables.serial[index],
-      owner: tables.owner[index],
-      pipes: shape.pipes,
-      classifier: new Classifier(memory, tables, index),
-      scheduler: new Scheduler(memory, shape, thread.allocator),
-    };
-  };
-  thread.onReconfigure(() => {
-    for (let index = 0; index < MAX_PORTS; index++) {
-      const serial = tables.serial[index];
-      if (serial !== (ports[index]?.serial ?? 0)) ports[index] = serial === 0 ? undefined : open(index);
-    }
-  });
-  return ports;
-}
-
 const EXIT_REASONS = { codel: "CoDel drop", down: "interface is down" };
 
-/** The function takes what `Scheduler.dequeue` returned for the port of `owner`, and returns the packet's target. */
+/** The function takes what `dequeue` returned, and returns the packet's target. */
 function createExit(
   thread: GraphThread,
   errors: Readonly<Record<keyof typeof EXIT_REASONS, number>>,
-): (result: number, owner: number) => number {
+): (port: number, result: number) => number {
   const { frame, tracer } = thread;
   const { isUp, hardware, txNode, exitNode, counters } = thread.attach(interfaceTables);
 
@@ -72,7 +30,8 @@ function createExit(
     counters[interfaceIndex * COUNTERS + TX_BYTES] += meta.length[buffer];
   }
 
-  return (result, owner) => {
+  return (port, result) => {
+    const owner = PortRecord.owner[port];
     const buffer = Math.abs(result);
     const sender = meta.txInterface[buffer];
     const device = hardware[owner];
@@ -98,20 +57,19 @@ export const dequeueNode = defineInputNode({
   create(thread, { errors }) {
     const { frame } = thread;
     const { buffers, targets } = frame;
-    const { thread: threadOf } = thread.attach(hqosTables);
-    const ports = portsOf(thread);
+    const { ports } = thread.attach(hqosTables);
     const exit = createExit(thread, errors);
-    let own: Port[] = [];
+    let own = ports.slice(0, 0);
     thread.onReconfigure(() => {
-      own = ports.flatMap((port, index) => (port && threadOf[index] === thread.index ? [port] : []));
+      own = ports.filter((port) => port !== NOBODY && PortRecord.thread[port] === thread.index);
     });
 
-    function fillFrame({ scheduler, owner }: Port): number {
+    function fillFrame(port: number): number {
       for (let count = 0; count < FRAME_SIZE; count++) {
-        const result = scheduler.dequeue();
+        const result = dequeue(port);
         if (result === NO_BUFFER) return count;
         buffers[count] = Math.abs(result);
-        targets[count] = exit(result, owner);
+        targets[count] = exit(port, result);
       }
       return FRAME_SIZE;
     }
@@ -119,13 +77,12 @@ export const dequeueNode = defineInputNode({
     return () => {
       let due = SLEEP;
       for (let i = 0; i < own.length; i++) {
-        const port = own[i];
-        port.scheduler.advance(thread.now);
+        advanceTo(own[i], thread.now);
         for (let frames = 0, count = FRAME_SIZE; count === FRAME_SIZE && frames < MAX_FRAMES_PER_PASS; frames++) {
-          count = fillFrame(port);
+          count = fillFrame(own[i]);
           frame.emit(count);
         }
-        due = Math.min(due, port.scheduler.dueSeconds);
+        due = Math.min(due, dueSeconds(own[i]));
       }
       return due;
     };
@@ -145,52 +102,48 @@ export const enqueueNode = defineNode({
   create(thread, { index: self, errors }) {
     const { frame, handoff } = thread;
     const { buffers, targets } = frame;
-    const { portOf, thread: threadOf } = thread.attach(hqosTables);
-    const ports = portsOf(thread);
+    const { portOf } = thread.attach(hqosTables);
     const exit = createExit(thread, errors);
-    const dequeue = thread.nodeIndex(dequeueNode.name);
+    const dequeueIndex = thread.nodeIndex(dequeueNode.name);
 
-    function enqueue({ scheduler, owner, pipes }: Port, buffer: number): number {
-      const { queues } = scheduler;
+    function admit(port: number, buffer: number): number {
       const place = packetPlace[buffer];
-      const pipe = subportAt(place) * pipes + pipeAt(place);
+      const pipe = pipeOf(port, subportAt(place) * PortRecord.pipes[port] + pipeAt(place));
       const slot = slotAt(place);
-      // A burst that is longer than its queue loses nothing as long as there is credit to make room.
-      for (
-        let room = queues.roomFor(buffer, pipe, slot);
-        room !== HAS_ROOM;
-        room = queues.roomFor(buffer, pipe, slot)
-      ) {
-        const result = scheduler.dequeue();
+      for (;;) {
+        const room = roomFor(port, pipe, slot, buffer);
+        if (room === HAS_ROOM) break;
+        // A burst that is longer than its queue loses nothing as long as there is credit to make room.
+        const result = dequeue(port);
         if (result === NO_BUFFER) {
-          queues.count(buffer, pipe, slot, DROPPED);
+          countPacket(queueOf(port, pipe, slot), DROPPED, buffer);
           return frame.reject(buffer, room === QUEUE_FULL ? errors.full : errors.overBudget);
         }
-        frame.send(Math.abs(result), exit(result, owner));
+        frame.send(Math.abs(result), exit(port, result));
       }
-      scheduler.enqueue(buffer, subportAt(place), pipe, slot);
+      enqueue(port, pipe, slot, buffer);
       return CONSUMED;
     }
 
     return (count) => {
-      let advanced: Port | undefined;
+      let advanced = NOBODY;
       for (let i = 0; i < count; i++) {
         const buffer = buffers[i];
-        const index = portOf[meta.txInterface[buffer]] - 1;
-        const port = index < 0 ? undefined : ports[index];
-        if (port === undefined || port.serial !== packetStamp[buffer]) {
+        const port = portOf[meta.txInterface[buffer]];
+        if (port === NOBODY || PortRecord.serial[port] !== packetStamp[buffer]) {
           frame.drop(i, errors.flushed);
         } else if (thread.isRehearsal) {
-          targets[i] = exit(buffer, port.owner);
-        } else if (threadOf[index] !== thread.index) {
-          targets[i] = handoff.send(threadOf[index], buffer, self) ? CONSUMED : frame.reject(buffer, errors.congestion);
+          targets[i] = exit(port, buffer);
+        } else if (PortRecord.thread[port] !== thread.index) {
+          if (handoff.send(PortRecord.thread[port], buffer, self)) targets[i] = CONSUMED;
+          else frame.drop(i, errors.congestion);
         } else {
-          if (port !== advanced) port.scheduler.advance(thread.now);
+          if (port !== advanced) advanceTo(port, thread.now);
           advanced = port;
-          targets[i] = enqueue(port, buffer);
+          targets[i] = admit(port, buffer);
         }
       }
-      if (advanced) thread.schedule(dequeue, POLL);
+      if (advanced !== NOBODY) thread.schedule(dequeueIndex, POLL);
     };
   },
 });
@@ -207,14 +160,13 @@ export const classifyNode = defineNode({
   },
   create(thread) {
     const { buffers } = thread.frame;
-    const { portOf } = thread.attach(hqosTables);
-    const ports = portsOf(thread);
+    const { portOf, trie4, trie6 } = thread.attach(hqosTables);
     return (count) => {
       for (let i = 0; i < count; i++) {
         const buffer = buffers[i];
-        const port = ports[portOf[meta.txInterface[buffer]] - 1];
-        packetPlace[buffer] = port ? port.classifier.classify(buffer) : 0;
-        packetStamp[buffer] = port ? port.serial : 0;
+        const port = portOf[meta.txInterface[buffer]];
+        packetPlace[buffer] = port === NOBODY ? 0 : classify(port, buffer, trie4, trie6);
+        packetStamp[buffer] = port === NOBODY ? 0 : PortRecord.serial[port];
       }
     };
   },

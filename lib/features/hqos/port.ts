@@ -5,6 +5,7 @@ import type { Interface } from "../../net/interface/interface.ts";
 import { UserError } from "../../text/errors.ts";
 import type { IpPrefix } from "../../wire/address.ts";
 import type { PortBlock } from "./block.ts";
+import { PortRecord } from "./records.ts";
 import * as rules from "./settings.ts";
 import type { Subscriber, Subscribers } from "./subscribers.ts";
 import * as layout from "./tables.ts";
@@ -193,13 +194,13 @@ export class Port {
   }
 
   private writeClassifier(): void {
-    const { options, slotOfEntry, defaultLeaves } = this.block.memory;
+    const { record } = this.block;
     this.graph.barrier(() => {
-      options[layout.IS_ETHERNET] = Number(this.owner.hardware.mac !== undefined);
-      options[layout.FINDS_DSCP] = Number(!this.fields.has("tc"));
-      options[layout.HAS_SUBSCRIBERS] = Number(this.subscribers.size > 0);
-      slotOfEntry.set(this.table);
-      defaultLeaves.set(this.subscribers.defaultLeaves);
+      PortRecord.isEthernet[record] = Number(this.owner.hardware.mac !== undefined);
+      PortRecord.findsDscp[record] = Number(!this.fields.has("tc"));
+      PortRecord.hasSubscribers[record] = Number(this.subscribers.size > 0);
+      PortRecord.slotOfEntry.set(this.table, record);
+      PortRecord.defaultLeaves.set(this.subscribers.defaultLeaves, record);
       for (const name of FIELDS) this.block.writeField(name, this.field(name));
     });
   }

@@ -14,6 +14,7 @@ import type { QueueCounts } from "./block.ts";
 import { classOption, pipeOption, queueNumber, subportOption } from "./cli.ts";
 import type { Hqos } from "./hqos.ts";
 import type { Port } from "./port.ts";
+import { PortRecord } from "./records.ts";
 import * as rules from "./settings.ts";
 import { FIELDS, LARGE, PIPE_QUEUES, SMALL } from "./tables.ts";
 
@@ -60,7 +61,7 @@ function reportOf(port: Port): Report {
     classes,
     subscribers: port.subscribers.size,
     queued: block.queued,
-    budget: { small: block.memory.budget[SMALL], large: block.memory.budget[LARGE] },
+    budget: { small: PortRecord.budget[block.record + SMALL], large: PortRecord.budget[block.record + LARGE] },
     subportLimits: Array.from({ length: settings.subports }, (_, id) => shown(id, port.subport(id), settings)),
     profiles: Array.from(port.profiles, ([id, profile]) => shown(id, profile, settings)).sort((a, b) => a.id - b.id),
   };
@@ -142,7 +143,7 @@ export function* queueRows(hqos: Hqos, port: Port, choice: Partial<Choice>, with
       if (!fits(choice.tc, slot >> 2) || !fits(choice.queue, slot & 3)) continue;
       const counts = block.countsOf(member, slot);
       if (!withIdle && counts.queued + counts.packets + counts.droppedPackets === 0) continue;
-      yield { subport, pipe, tc: slot >> 2, queue: slot & 3, profile: block.memory.limitsOf[member], ...counts };
+      yield { subport, pipe, tc: slot >> 2, queue: slot & 3, profile: port.profileOf(subport, pipe), ...counts };
       if (!hqos.isLive(block)) return;
     }
   }

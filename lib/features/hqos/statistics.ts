@@ -1,7 +1,8 @@
 import { type Counter, type Entry, pathStep, type Source } from "../../api/stats/statistics.ts";
 import type { Hqos } from "./hqos.ts";
 import type { Port } from "./port.ts";
-import { DROPPED, PIPE_QUEUES, SENT } from "./tables.ts";
+import { DROPPED, SENT } from "./records.ts";
+import { PIPE_QUEUES } from "./tables.ts";
 
 /** A port can move between threads, so all that it has counted shows under thread 0. */
 function queueCounter({ owner, block }: Port, name: string, counter: number, threadCount: number): Counter {

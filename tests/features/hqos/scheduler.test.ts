@@ -1,7 +1,8 @@
 import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { Sleepers, TICKS_PER_SECOND } from "../../../lib/features/hqos/sleepers.ts";
-import { portBytes, portMemoryAt, WHEEL_TICKS } from "../../../lib/features/hqos/tables.ts";
+import { Member, NOBODY, PortRecord, wide } from "../../../lib/features/hqos/records.ts";
+import * as wheel from "../../../lib/features/hqos/sleepers.ts";
+import { WHEEL_TICKS } from "../../../lib/features/hqos/tables.ts";
 import { allocateBlock, freeBlock } from "../../../lib/system/arena.ts";
 import { countingBytes, segmentsOf, transportFrame } from "../../support/frames.ts";
 import { expanded, expectRates, frameOf, labelledPort, labelOf, ratesOf, run, shapedPort, times } from "./support.ts";
@@ -327,31 +328,29 @@ test("whatever is set under traffic, each queue keeps its order and every packet
 test("the sleepers' wheel agrees with a map", () => {
   const ticks = fc.oneof(fc.nat(70), fc.nat(3 * WHEEL_TICKS));
   const step = fc.tuple(fc.constantFrom("add", "add", "remove", "advance"), fc.nat(19), ticks);
-  const shape = { subports: 1, pipes: 20 };
   fc.assert(
     fc.property(fc.constantFrom(0, 2 ** 32 - 99), fc.array(step, { maxLength: 200, size: "max" }), (start, steps) => {
-      const block = allocateBlock(portBytes(shape));
-      const wheel = new Sleepers(portMemoryAt(block.offset, shape));
+      const block = allocateBlock(4 * (PortRecord.WORDS + 20 * Member.WORDS));
+      const port = block.offset >> 2;
       const model = new Map();
       let now = 0;
-      for (const [action, member, ticks] of [["advance", 0, start], ...steps]) {
+      for (const [action, number, ticks] of [["advance", 0, start], ...steps]) {
+        const member = port + PortRecord.WORDS + number * Member.WORDS;
         if (action === "advance") {
           now += ticks;
-          const next = () => wheel.due(now / TICKS_PER_SECOND);
-          for (let due = next(); due >= 0; due = next()) {
+          PortRecord.now[wide(port)] = now / wheel.TICKS_PER_SECOND;
+          for (let due = wheel.takeDue(port); due !== NOBODY; due = wheel.takeDue(port)) {
             expect(model.get(due)).toBeLessThanOrEqual(now);
-            wheel.remove(due);
             model.delete(due);
           }
-        } else {
-          wheel.remove(member);
-          model.delete(member);
+        } else if (model.delete(member)) {
+          wheel.endSleep(port, member);
         }
         if (action === "add") {
-          wheel.add(member, (now + ticks + 0.5) / TICKS_PER_SECOND);
+          wheel.sleepUntil(port, member, (now + ticks + 0.5) / wheel.TICKS_PER_SECOND);
           model.set(member, now + Math.min(ticks + 1, WHEEL_TICKS - 1));
         }
-        expect(wheel.firstSeconds * TICKS_PER_SECOND).toBe(Math.min(...model.values()));
+        expect(wheel.firstWakeSeconds(port) * wheel.TICKS_PER_SECOND).toBe(Math.min(...model.values()));
         expect(Math.min(...model.values())).toBeGreaterThan(now);
       }
       freeBlock(block);
