@@ -47,6 +47,7 @@ export const Icmp4Error = {
   unknownProtocol: message(Icmp4Type.destination_unreachable, 2),
   portUnreachable: message(Icmp4Type.destination_unreachable, 3),
   tooBig: message(Icmp4Type.destination_unreachable, 4),
+  sourceRouteFailed: message(Icmp4Type.destination_unreachable, 5),
   timeExceeded: message(Icmp4Type.time_exceeded, 0),
   reassemblyTimeExceeded: message(Icmp4Type.time_exceeded, 1),
   badField: message(Icmp4Type.parameter_problem, 0),

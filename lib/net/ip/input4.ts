@@ -50,7 +50,7 @@ export const ip4InputNode = defineNode({
       return bytes[start + ip4.SOURCE] >= FIRST_MULTICAST_BYTE ? errors.martianSource : VALID;
     }
 
-    /** Source routes are dropped, as RFC 7126 advises. Other options pass unchanged. */
+    /** Source routes are refused, as RFC 7126 and RFC 7915 advise. Other options pass unchanged. */
     function checkOptions(buffer: number, start: number): number {
       const end = start + ip4.headerBytes(view, start);
       for (let at = start + HEADER_BYTES; at < end; at += ip4.optionBytes(view, at, end)) {
@@ -59,7 +59,8 @@ export const ip4InputNode = defineNode({
           return next.icmpError;
         }
         if (bytes[at] === ip4.OPTION_LOOSE_ROUTE || bytes[at] === ip4.OPTION_STRICT_ROUTE) {
-          return frame.reject(buffer, errors.sourceRoute);
+          askForIcmp(buffer, errors.sourceRoute, Icmp4Error.sourceRouteFailed, 0);
+          return next.icmpError;
         }
       }
       return VALID;

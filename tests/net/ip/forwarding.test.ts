@@ -232,3 +232,8 @@ test("no damage to a packet harms the router or leaks a buffer", async () => {
   await router.advanceSeconds(3);
   expect([router.faults, router.buffersInUse()]).toEqual([[], 0]);
 });
+
+test("the sender of a source route is told that it failed", async () => {
+  const sent = frame(through(4, { options: hex("0183 0704 0a01 0002") }));
+  expect((await twoLinks()).send("in", sent).out("in").map(read)).toMatchObject([{ type: 3, code: 5 }]);
+});
