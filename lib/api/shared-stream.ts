@@ -25,6 +25,8 @@ import {
 
 /** The next message often comes sooner than a sleeper could be woken. */
 const WATCH_MS = 0.1;
+/** Watching in vain may have kept the other end off the same core, so it is left out this many times. */
+const UNWATCHED_WAITS = 64;
 const WAKE_UP = Buffer.of(1);
 
 interface Outgoing {
@@ -42,7 +44,9 @@ export class SharedStream extends Duplex {
   private outgoing: Outgoing | undefined;
   private wantsInput = false;
   private isLookDue = false;
-  private lastMovedMs = 0;
+  /** Zero while this end sleeps as soon as it has nothing to do. */
+  private watchUntilMs = 0;
+  private unwatchedWaits = 0;
 
   /** It takes over the socket and the mapping. */
   constructor(socketFd: number, region: Region, input: Direction) {
@@ -118,13 +122,22 @@ export class SharedStream extends Duplex {
   }
 
   private look(): void {
-    const maySleep = performance.now() - this.lastMovedMs > WATCH_MS;
+    const maySleep = performance.now() > this.watchUntilMs;
+    if (maySleep && this.watchUntilMs > 0) {
+      this.watchUntilMs = 0;
+      this.unwatchedWaits = UNWATCHED_WAITS;
+    }
     if (maySleep && this.wantsInput) this.queues?.input.askToBeWoken();
     if (maySleep && this.outgoing) this.queues?.output.askToBeWoken();
-    const before = this.lastMovedMs;
     this.send();
     this.receive();
-    if (this.queues && (!maySleep || this.lastMovedMs !== before)) this.lookSoon();
+    if (this.queues && !maySleep) this.lookSoon();
+  }
+
+  private noteProgress(): void {
+    if (this.unwatchedWaits > 0) this.unwatchedWaits--;
+    else this.watchUntilMs = performance.now() + WATCH_MS;
+    this.lookSoon();
   }
 
   /** Each message gets a buffer, and one that is too long for any gets several. */
@@ -139,7 +152,7 @@ export class SharedStream extends Duplex {
       outgoing.position = end;
     }
     if (outgoing.position > before) {
-      this.lastMovedMs = performance.now();
+      this.noteProgress();
       queues.output.publish();
       if (queues.output.takeSleeper()) this.wake();
     }
@@ -152,7 +165,7 @@ export class SharedStream extends Duplex {
     const input = this.wantsInput ? this.queues?.input : undefined;
     const piece = input?.take();
     if (!input || (!piece && !input.isEnded)) return;
-    this.lastMovedMs = performance.now();
+    this.noteProgress();
     if (input.takeSleeper()) this.wake();
     this.wantsInput = false;
     this.push(piece ?? null);
