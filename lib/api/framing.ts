@@ -7,6 +7,10 @@ export const API_SOCKET_NAME = "api.sock";
 
 export type Transport = "socket" | "shared-memory";
 
+export function sharedSocketPath(apiSocket: string): string {
+  return `${apiSocket}.shm`;
+}
+
 const HEADER_BYTES = 16;
 const LENGTH_AT = 8;
 

@@ -10,7 +10,7 @@ import { bufferOf, mapDescriptor, type Region, unmap } from "../system/memory.ts
 import { connectTo, type Received, receiveMessage, sendMessage } from "../system/message-socket.ts";
 import { createSealedMemory } from "../system/published-memory.ts";
 import { UserError } from "../text/errors.ts";
-import { frameEnd } from "./framing.ts";
+import { frameEnd, sharedSocketPath } from "./framing.ts";
 import {
   type Direction,
   hasMark,
@@ -191,10 +191,6 @@ export function offerSharedStream(socketFd: number): SharedStream {
       libc.close(fd);
     }
   });
-}
-
-export function sharedSocketPath(apiSocket: string): string {
-  return `${apiSocket}.shm`;
 }
 
 function mapOffered({ descriptor }: Received): Region {

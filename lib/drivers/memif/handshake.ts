@@ -1,5 +1,4 @@
 /** How a link comes up. The master greets; the slave names its interface, and hands over regions and rings. */
-import { timingSafeEqual } from "node:crypto";
 import { VERSION as ROUTER_VERSION } from "../../runtime/version.ts";
 import { check, libc, NO_DESCRIPTOR, O_CLOEXEC, O_NONBLOCK } from "../../system/libc.ts";
 import { roundUp } from "../../system/memory.ts";
@@ -23,7 +22,7 @@ function* awaitMessage<T extends MessageType>(...types: T[]): Handshake<Extract<
 
 function isSameSecret(ours: string, theirs: string): boolean {
   const [a, b] = [ours, theirs].map((secret) => Buffer.concat([Buffer.from(secret)], 32));
-  return timingSafeEqual(a, b);
+  return process.getBuiltinModule("node:crypto").timingSafeEqual(a, b);
 }
 
 /** The reasons are VPP's, which people know from their peers' logs. */

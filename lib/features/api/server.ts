@@ -1,8 +1,7 @@
 /** The API socket, and beside it the one by which clients get shared memory. */
 import type { Duplex } from "node:stream";
 import { Connection } from "../../api/connection.ts";
-import { API_SOCKET_NAME, type Transport } from "../../api/framing.ts";
-import { offerSharedStream, sharedSocketPath } from "../../api/shared-stream.ts";
+import { API_SOCKET_NAME, sharedSocketPath, type Transport } from "../../api/framing.ts";
 import { defineSection } from "../../config/section.ts";
 import { openProgramSocket, type SocketSettings, socketKeys } from "../../runtime/program-socket.ts";
 import type { Router } from "../../runtime/router.ts";
@@ -48,7 +47,9 @@ export class ApiServer {
     else socket.destroy();
   }
 
-  private acceptShared(fd: number): void {
+  private async acceptShared(fd: number): Promise<void> {
+    // Graph threads load this file too, and `node:net` would slow their start.
+    const { offerSharedStream } = await import("../../api/shared-stream.ts");
     if (this.hasRoom()) this.mayFail(() => this.serve(offerSharedStream(fd), "shared-memory"));
     else libc.close(fd);
   }
