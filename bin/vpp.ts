@@ -1,5 +1,7 @@
 /** The entry point. The commands are declared in lib/app/commands.ts. */
 import { parseCtlLine } from "../lib/app/ctl-line.ts";
+import { flushOutput } from "../lib/app/print.ts";
+import { parseRunLine } from "../lib/app/run-line.ts";
 import { explain, UserError } from "../lib/text/errors.ts";
 import { printable } from "../lib/text/format.ts";
 
@@ -7,9 +9,11 @@ async function main(argv: string[]): Promise<number> {
   // Scripts call `vpp ctl` in loops, and loading clipanion would double the time that it takes.
   const ctlOptions = parseCtlLine(argv);
   if (ctlOptions) return (await import("../lib/app/ctl.ts")).ctl(ctlOptions);
-  // These start a router, which is up a third sooner if its graph thread loads meanwhile.
-  if (/^(-c|--config|demo|unix\b.*|)$/s.test(argv[0] ?? "")) {
+  const runOptions = parseRunLine(argv);
+  if (runOptions) {
+    // The router is up a third sooner if its first graph thread loads while the control plane does.
     (await import("../lib/app/spare-worker.ts")).prepareWorker();
+    return (await import("../lib/app/run.ts")).run(runOptions).finally(flushOutput);
   }
   return (await import("../lib/app/commands.ts")).runCommand(argv);
 }

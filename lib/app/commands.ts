@@ -2,6 +2,7 @@
 import { type BaseContext, Builtins, Cli, Command, Option } from "clipanion";
 import { VERSION } from "../runtime/version.ts";
 import { messageOf, UserError } from "../text/errors.ts";
+import { flushOutput } from "./print.ts";
 
 class RunCommand extends Command {
   static override paths = [Command.Default];
@@ -199,8 +200,7 @@ export async function runCommand(argv: string[]): Promise<number> {
     failure = error;
   };
   const status = await cli.run(command);
-  // The process ends without waiting for its event loop.
-  for (const stream of [process.stdout, process.stderr]) await new Promise((resolve) => stream.write("", resolve));
+  await flushOutput();
   if (failure) throw failure;
   return status;
 }

@@ -4,12 +4,8 @@ import { readStartup } from "../config/startup.ts";
 import { unixSection } from "../runtime/unix.ts";
 import { detach, isDaemon, startDaemon } from "./daemon.ts";
 import { loadPlugins } from "./plugins.ts";
+import type { RunOptions } from "./run-line.ts";
 import { Service } from "./service.ts";
-
-export interface RunOptions {
-  readonly file: string | undefined;
-  readonly words: readonly string[];
-}
 
 /** Returns the exit status. */
 export async function run({ file, words }: RunOptions): Promise<number> {
