@@ -27,7 +27,7 @@ export class GarbageWatch {
     const resident = process.memoryUsage.rss();
     this.resident = Math.min(this.resident, resident);
     if (resident < this.resident + STEP_BYTES) return;
-    const isFull = resident > FULL_GROWTH * this.residentAfterFull;
+    const isFull = resident > FULL_GROWTH * this.residentAfterFull + 2 * STEP_BYTES;
     const isAllocating = Math.abs(ownBytes() - this.own) > IDLE_HEAP_BYTES;
     if (isAllocating && isFull) Bun.gc(true);
     else if (isAllocating) edenGC();

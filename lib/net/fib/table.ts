@@ -11,6 +11,7 @@ import {
 } from "../../wire/address.ts";
 import type { Path, RouteSource } from "./path.ts";
 import type { PathList } from "./path-lists.ts";
+import { PrefixMap } from "./prefix-map.ts";
 import type { FlowField } from "./tables.ts";
 
 export interface Route extends IpPrefix {
@@ -43,7 +44,7 @@ export class FibTable {
   users = 0;
   /** False once it has been deleted. It then lasts as long as it has users. */
   isWanted = true;
-  private readonly byLength: Map<bigint | number, Route>[];
+  private readonly byLength: PrefixMap<Route>[];
   /** In order of address. */
   private readonly watchers: Watcher[] = [];
 
@@ -52,7 +53,7 @@ export class FibTable {
     this.id = id;
     this.index = index;
     this.name = this.defaultName;
-    this.byLength = Array.from({ length: addressBits(family) + 1 }, () => new Map());
+    this.byLength = Array.from({ length: addressBits(family) + 1 }, (_, length) => new PrefixMap(family, length));
   }
 
   get defaultName(): string {
@@ -61,14 +62,14 @@ export class FibTable {
 
   /** The prefix has no host bits. */
   find({ value, length }: IpPrefix): Route | undefined {
-    return this.byLength[length].get(this.keyOf(value));
+    return this.byLength[length].get(value);
   }
 
   /** The longest prefix of up to `maxLength` bits that holds the address. Every table has a default route. */
   lookup({ value }: IpAddress, maxLength = addressBits(this.family)): Route {
     for (let length = maxLength; length >= 0; length--) {
       const routes = this.byLength[length];
-      const route = routes.size > 0 && routes.get(this.keyOf(value - (value & hostMask(this.family, length))));
+      const route = routes.size > 0 && routes.get(value - (value & hostMask(this.family, length)));
       if (route) return route;
     }
     throw new Error(`${this.name} has no default route`);
@@ -90,11 +91,11 @@ export class FibTable {
   }
 
   add(route: Route): void {
-    this.byLength[route.length].set(this.keyOf(route.value), route);
+    this.byLength[route.length].add(route.value, route);
   }
 
   remove(route: Route): void {
-    this.byLength[route.length].delete(this.keyOf(route.value));
+    this.byLength[route.length].delete(route.value);
   }
 
   /** Calls `onChange` whenever a route that holds the address changes. Returns the function that stops it. */
@@ -113,10 +114,5 @@ export class FibTable {
     const last = value | hostMask(this.family, length);
     if (first === this.watchers.length || this.watchers[first].value > last) return;
     for (const watcher of this.watchers.slice(first, firstFrom(this.watchers, last + 1n))) watcher.onChange();
-  }
-
-  /** A map finds a small integer several times faster than a bigint. */
-  private keyOf(value: bigint): bigint | number {
-    return this.family === 4 ? Number(value) | 0 : value;
   }
 }
