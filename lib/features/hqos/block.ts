@@ -159,6 +159,7 @@ export class PortBlock {
 
 function writeLimit(limit: number, limits: rules.Limits, settings: rules.PortSettings): void {
   Limit.limited[limit] = 0;
+  Limit.catchUpBytes[wide(limit)] = limits.bucketBytes === undefined ? (limits.rate ?? 0) * rules.CATCH_UP_SECONDS : 0;
   for (const [bucket, rate = 0] of [limits.rate, ...limits.classRates].entries()) {
     const size =
       bucket === TOTAL

@@ -51,6 +51,7 @@ export const Limit = defineRecord({
   limited: ints(),
   rate: doubles(BUCKETS),
   size: doubles(BUCKETS),
+  catchUpBytes: doubles(),
   /** In a profile, by slot: the inverse of the weight. */
   byteCost: doubles(PIPE_QUEUES),
 });

@@ -12,6 +12,8 @@ export const MAX_FIELD_OFFSET = 65535;
 /** The longest untagged Ethernet frame, which every bucket must hold with its overhead. */
 export const FRAME_BYTES = 1514;
 const DEFAULT_BUCKET_SECONDS = 0.01;
+/** How long a stall of its thread a port or subport makes up for, unless its bucket's size was given. */
+export const CATCH_UP_SECONDS = 0.1;
 const MAX_DEFAULT_BUCKET_BYTES = 1_000_000;
 
 export interface PortSettings extends Shape {

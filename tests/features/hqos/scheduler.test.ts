@@ -158,6 +158,21 @@ test("a bucket lets a burst of its size pass, and the rest follows in order", as
   expect(labels(await router.advanceSeconds(1))).toEqual([7, 8]);
 });
 
+test.each([
+  ["port rate 1000000", 60],
+  ["subport subport 0 rate 1000000", 60],
+  ["subport subport 0 rate 1000000 bktsize 10000", 10],
+])("with `%s', a thread that comes 60 ms late sends %d ms' worth, and a pause earns a bucket", async (line, count) => {
+  const router = await labelledPort(`+ ${line}`);
+  const burst = () => router.send("in", ...times(200, (pipe) => frameOf({ pipe }))).sent;
+  expect(burst()).toHaveLength(10);
+  router.clock.seconds += 0.0599;
+  expect(router.outcome().sent).toHaveLength(count);
+  run(router, [], 1);
+  router.clock.seconds += 10;
+  expect(burst()).toHaveLength(10);
+});
+
 test("a full queue drops the newest, and counts them", async () => {
   const router = await labelledPort("+ subport subport 0 rate 1000000 bktsize 2000\n+ class tc 1 queue-size 10");
   const { drops } = router.send("in", ...times(100, (i) => frameOf({}, i)), ...times(15, () => frameOf({ tc: 1 })));
