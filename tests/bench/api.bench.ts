@@ -4,7 +4,7 @@ import { apiClient } from "../support/api.ts";
 import { afterThisTest, startRouter } from "../support/binary.ts";
 import { ROUTED, residentMiB, timed } from "./measure.ts";
 
-const IN_FLIGHT = 1000;
+const IN_FLIGHT = 8000;
 const PATHS = Array.from({ length: 8 }, (_, i) => [
   { sw_if_index: 2, nh: { address: { ip4: `198.51.100.${i + 2}` } } },
 ]);
