@@ -117,11 +117,11 @@ export function classifyCommands(router: Router): Command[] {
           memorySize,
           `for a new mask's table; ${DEFAULT_MEMORY_BYTES >> 10}K by default`,
         ),
-        isDeleting: flag("del", "delete all the filter's rules"),
+        isDeleting: flag("del", "delete the rule, or without a match all the filter's rules"),
       },
       run({ target = "pcap", isDeleting, mask, match, ...sizes }) {
-        if (isDeleting) filters.clear(target);
-        else if (mask && match) filters.add(target, { mask, match, ...sizes });
+        if (isDeleting && !match) filters.clear(target);
+        else if (mask && match) filters[isDeleting ? "remove" : "add"](target, { mask, match, ...sizes });
         else throw new UserError("give a mask and a match", "such as `mask l3 ip4 src match l3 ip4 src 192.0.2.1'");
       },
     }),

@@ -11,7 +11,7 @@ import { Classifier } from "./classifier.ts";
 import { filterTables, PCAP_FILTER, TRACE_FILTER } from "./filter-lookup.ts";
 import { NO_TABLE } from "./lookup.ts";
 import { maskOf, matchOf, originOf, type Pattern } from "./pattern.ts";
-import type { ClassifyTable } from "./table.ts";
+import type { ClassifyTable, TableOptions } from "./table.ts";
 
 export const DEFAULT_BUCKETS = 8;
 export const DEFAULT_MEMORY_BYTES = 128 * 1024;
@@ -28,7 +28,12 @@ export interface FilterRule {
 
 interface Link {
   readonly table: ClassifyTable;
-  readonly rules: FilterRule[];
+  /** By the bytes of their matches that count. */
+  readonly rules: Map<string, FilterRule>;
+}
+
+function shapeOf(mask: Pattern): Pick<TableOptions, "mask" | "origin"> {
+  return { mask: maskOf(mask), origin: originOf(mask) };
 }
 
 function slotOf(target: FilterTarget): number {
@@ -69,17 +74,31 @@ export class Filters {
   add(target: FilterTarget, rule: FilterRule): void {
     if (slotOf(target) === LOCAL0) throw new UserError("local0 has no packets to filter");
     const { buckets = DEFAULT_BUCKETS, memoryBytes = DEFAULT_MEMORY_BYTES } = rule;
-    const shape = { mask: maskOf(rule.mask), origin: originOf(rule.mask) };
+    const shape = shapeOf(rule.mask);
     const match = matchOf(rule.match, rule.mask);
     const chain = this.chains.get(target) ?? [];
     const link = chain.find(({ table }) => table.hasMask(shape)) ?? {
       table: this.classifier.create({ ...shape, buckets, memoryBytes }),
-      rules: [],
+      rules: new Map(),
     };
-    if (link.table.add(match)) link.rules.push(rule);
+    if (link.table.add(match)) link.rules.set(link.table.masked(match).toHex(), rule);
     if (chain.includes(link)) return;
     const longer = [...chain, link].sort((a, b) => b.table.specificity - a.table.specificity);
     this.publish(target, longer);
+  }
+
+  /** A table goes with its last rule. */
+  remove(target: FilterTarget, rule: FilterRule): void {
+    const match = matchOf(rule.match, rule.mask);
+    const chain = this.chains.get(target) ?? [];
+    const link = chain.find(({ table }) => table.hasMask(shapeOf(rule.mask)));
+    if (!link?.rules.delete(link.table.masked(match).toHex())) {
+      throw new UserError(`the filter of ${nameOf(target)} has no such rule`, "`show running-config' lists the rules");
+    }
+    this.graph.barrier(() => link.table.remove(match));
+    if (link.rules.size > 0) return;
+    this.publish(target, chain.toSpliced(chain.indexOf(link), 1));
+    this.classifier.delete(link.table);
   }
 
   clear(target: FilterTarget): void {
@@ -90,10 +109,13 @@ export class Filters {
 
   *runningConfig(): Generator<string> {
     for (const target of this.targets()) {
-      for (const { mask, match, buckets, memoryBytes } of this.chains.get(target)?.flatMap(({ rules }) => rules) ??
-        []) {
-        const start = scriptLine(`classify filter ${nameOf(target)}`, { buckets, "memory-size": memoryBytes });
-        yield `${start} mask ${mask.text} match ${match.text}`;
+      for (const { table, rules } of this.chains.get(target) ?? []) {
+        const sizes = {
+          buckets: table.buckets !== DEFAULT_BUCKETS && table.buckets,
+          "memory-size": table.memoryBytes !== DEFAULT_MEMORY_BYTES && table.memoryBytes,
+        };
+        const start = scriptLine(`classify filter ${nameOf(target)}`, sizes);
+        for (const { mask, match } of rules.values()) yield `${start} mask ${mask.text} match ${match.text}`;
       }
     }
   }

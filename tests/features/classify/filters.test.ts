@@ -117,6 +117,18 @@ eth:                           first table 2
   expect(await router.cli("show classify table")).toBe("No classifier tables configured\n");
 });
 
+test("del with a match removes that rule alone, and a table goes with its last rule", async () => {
+  const rule = (field, value) => `classify filter trace mask l3 ip4 ${field} match l3 ip4 ${field} ${value}`;
+  const [first, second, other] = [rule("src", "10.0.0.1"), rule("src", "10.0.0.2"), rule("ttl", 1)];
+  const router = await testRouter(`${SETUP}\n${first}\n${second}\n${other}`);
+  await router.cli(`${first} del\n${other} del\ntrace add test-input 9 filter`);
+  expect((await router.cli("show running-config")).match(/^classify.*/gm)).toEqual([second]);
+  expect(await router.cli("show classify filter verbose")).toContain("table(s) 0\n");
+  expect(await router.refusal(`${first} del`)).toContain("has no such rule");
+  router.send("eth", frame());
+  expect(await router.cli("show trace")).not.toContain("Packet 1");
+});
+
 test("hits are summed over the threads, and a rule that is given twice is one rule", async () => {
   const rule = "classify filter trace mask l3 ip4 src match l3 ip4 src 10.0.0.1";
   const router = await testRouter(`${SETUP}\n${rule}\n${rule}\ntrace add test-input 9 filter`, {
