@@ -139,7 +139,9 @@ export const targets = {
       );
       if (dice.oneIn(4)) frames.push(dice.damage(raw.request("control_ping", 1), 16));
       raw.socket.end(Buffer.concat(frames));
-      await raw.ended;
+      // A request for a name or a ping is answered only when its time is up.
+      while (await Promise.race([raw.ended.then(() => false), Bun.sleep(50).then(() => true)]))
+        await router.advanceSeconds(10);
       expect(router.faults, messages.map(({ name }) => name).join(" ")).toEqual([]);
     }
     await expectSound(router, dice);
