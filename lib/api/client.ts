@@ -39,6 +39,8 @@ interface Waiter {
 }
 
 const MAX_REPLY_BYTES = 1 << 30;
+/** Long, because a router answers only once its start-up script has run. */
+const HANDSHAKE_SECONDS = 60;
 
 /** It is loaded only when it is asked for, since Node.js cannot map memory. */
 async function connectShared(path: string): Promise<Duplex> {
@@ -68,7 +70,9 @@ export class Client<D extends Declarations> {
     transport: Transport = "socket",
   ): Promise<Client<D>> {
     const client = new Client(declarations, path, transport === "socket" ? connect(path) : await connectShared(path));
-    await client.shakeHands(name);
+    const silence = new UserError(`${quoted(path)} does not answer`, "it may be another kind of socket");
+    const deadline = setTimeout(() => client.fail(silence), 1000 * HANDSHAKE_SECONDS);
+    await client.shakeHands(name).finally(() => clearTimeout(deadline));
     return client;
   }
 
