@@ -73,6 +73,8 @@ export async function api({
   const messages: Declarations =
     plugin === undefined ? MESSAGES : await (await import("./plugins.ts")).messagesWith(plugin);
   if (name === undefined) {
+    if (watch)
+      throw new UserError("--watch needs the message that asks for the events", "such as want_interface_events");
     const lines = Object.entries(messages).map(([each, { summary }]) => `${left(each, 39)} ${summary}\n`);
     return print(lines.sort().join(""));
   }

@@ -175,7 +175,10 @@ function parse(cli: Cli, argv: string[]): Command {
   try {
     return cli.process(argv);
   } catch (error) {
-    throw new UserError(messageOf(error).split("\n")[0], "`vpp --help' lists the commands");
+    const message = messageOf(error);
+    // The parser lists each way to read the words, so a usage may come more than once.
+    const usages = new Set(message.match(/(?<=^(?:\$| *\d+\.) )vpp .*/gm));
+    throw new UserError(message.split("\n")[0], [...usages, "`vpp --help' lists the commands"].join("\n  "));
   }
 }
 

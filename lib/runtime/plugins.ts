@@ -79,8 +79,8 @@ export function enabledFeatures(builtIn: readonly Feature[], files: readonly Plu
     if (hint) config.remarks.warnings.push(`${place}: unknown plugin ${quoted(name)} (${hint})`);
     else config.remarks.ignored.push(`plugins plugin ${name}`);
   }
-  if (settings.folders.length > 0 && files.length === 0) {
-    config.remarks.ignored.push("plugins path (it has no .ts or .js file)");
+  for (const { value } of files.length === 0 ? settings.folders : []) {
+    config.remarks.ignored.push(`plugins path ${quoted(value)} (no .ts or .js file is there)`);
   }
   return builtIn.filter((feature) => !feature.isOptional || isSwitchedOn(settings, namesOf(feature)));
 }

@@ -1,6 +1,6 @@
 /** The `unix` section: the router as a process, and the ways to its CLI. */
 import { resolve } from "node:path";
-import { defaultRuntimeDir } from "../cli/socket/address.ts";
+import { defaultRuntimeDir, parseSocketAddress } from "../cli/socket/address.ts";
 import { defineSection, type Section, type Values } from "../config/section.ts";
 import { groupId } from "../system/libc.ts";
 import { quoted, UserError } from "../text/errors.ts";
@@ -67,7 +67,14 @@ export const unixSection: Section<UnixSettings> = defineSection<UnixSettings>({
     gid: take("group", "a group's name or number"),
     pidfile: take("pidFile", "a file name"),
     "cli-listen": (unix, values) => {
-      unix.listen.push(placed(values, "a path, or an address such as localhost:5002"));
+      const listen = placed(values, "a path, or an address such as localhost:5002");
+      const address = parseSocketAddress(listen.value);
+      if ("port" in address && address.port > 0xffff) {
+        throw new UserError(`unix cli-listen: there is no port ${address.port}`, "the highest is 65535").at(
+          listen.place,
+        );
+      }
+      unix.listen.push(listen);
     },
     "cli-prompt": (unix, values) => {
       unix.prompt = `${values.word("a prompt").trimEnd()} `;

@@ -46,7 +46,10 @@ export function allocateBlock(wantedBytes: number): ArenaBlock {
     blocks.splice(index + 1, 0, block);
     return block;
   }
-  throw new UserError(`no room for ${Math.ceil(byteLength / 2 ** 20)} MiB more in the 2 GiB of packet memory`);
+  throw new UserError(
+    `no room for ${Math.ceil(byteLength / 2 ** 20)} MiB more in the 2 GiB of packet memory`,
+    "buffers and tables share it: make one of them smaller",
+  );
 }
 
 export function freeBlock(block: ArenaBlock): void {
