@@ -4,7 +4,7 @@ import { optional } from "./args.ts";
 import type { Cli } from "./cli.ts";
 import { type Command, command, show } from "./command.ts";
 import { helpOn } from "./help.ts";
-import { filePath, restOfLine, word } from "./values.ts";
+import { filePath, restOfLine, type Value, word } from "./values.ts";
 
 export function builtinCommands(cli: Cli): Command[] {
   const name = word({
@@ -13,6 +13,16 @@ export function builtinCommands(cli: Cli): Command[] {
     parse: (text) => (/^[\w.-]{1,128}$/.test(text) ? text : undefined),
     suggest: () => cli.variables.all().keys(),
   });
+  const topic: Value<string> = {
+    ...restOfLine,
+    parse(input) {
+      const start = input.position;
+      const { children } = cli.root.descend(input);
+      input.offer(() => Array.from(children, ([text, { help }]) => ({ text, help })));
+      input.position = start;
+      return input.atEnd ? undefined : restOfLine.parse(input);
+    },
+  };
   return [
     command("exec", {
       summary: "Run the commands in a file, up to the first that fails.",
@@ -48,7 +58,7 @@ export function builtinCommands(cli: Cli): Command[] {
       summary: "Describe a command, or list those that start with some words.",
       // VPP takes only the whole word, so `h` is `history` there.
       isExtension: true,
-      args: { words: optional(restOfLine) },
+      args: { words: optional(topic) },
       run: ({ words }) => helpOn(cli.root, words ?? ""),
     }),
     show("show cli", {

@@ -59,6 +59,13 @@ test("live values complete: interfaces, tables, nodes and streams", async () => 
   expect(words("packet-generator new {\n interface pg")).toEqual(["pg0", "pg1"]);
 });
 
+test("the topics of help and the reasons of drops complete", async () => {
+  const { cli } = (await testRouter()).router;
+  const offered = (line) => completionOf(cli, line).suggestions.map(({ text }) => text);
+  expect(offered("help set int sta")).toEqual(["state"]);
+  expect(offered("pcap trace drop error ip4-receive.bad_u")).toContain("ip4-receive.bad_udp_checksum");
+});
+
 test("completion goes on after abbreviations and variables, and into filters", async () => {
   const { words } = await completer("loop cr\ndefine IF loop0");
   expect(words("cre tap id 0 host-if-n")).toEqual(["host-if-name"]);

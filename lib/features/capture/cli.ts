@@ -1,6 +1,6 @@
 import { flag, group, option, type Parsed } from "../../cli/args.ts";
 import { type Command, command } from "../../cli/command.ts";
-import { choice, either, integer, MAX_U32, type Value } from "../../cli/values.ts";
+import { choice, either, integer, MAX_U32 } from "../../cli/values.ts";
 import { Tracer } from "../../graph/tracer.ts";
 import type { Interface } from "../../net/interface/interface.ts";
 import { Interfaces } from "../../net/interface/interfaces.ts";
@@ -11,7 +11,7 @@ import { quoted, UserError } from "../../text/errors.ts";
 import { Filters } from "../classify/index.ts";
 import type { Capture, CaptureOptions } from "./capture.ts";
 import * as captures from "./captures.ts";
-import { findError } from "./error-names.ts";
+import { errorName, findError } from "./error-names.ts";
 import type { Point, Slot } from "./tables.ts";
 
 const { Captures, commandOf, DEFAULT_MAX_PACKETS, DEFAULT_SNAP_BYTES } = captures;
@@ -32,20 +32,6 @@ const commonArgs = {
   isFiltered: flag("filter", "only packets that match `classify filter pcap'"),
 };
 type CommonArgs = Parsed<typeof commonArgs>;
-
-/** VPP's tests write `{NODE}.{REASON}`, which is several words here. */
-const errorName: Value<string> = {
-  label: "<node>.<reason>",
-  parse(input) {
-    input.offer(() => [{ text: this.label, help: "a counter of `show errors'", isPlaceholder: true }]);
-    const start = input.position;
-    const isBraced = input.peekBare() === "{";
-    input.position = Math.min(input.words.length, start + (isBraced ? "{ NODE } . { REASON }".split(" ").length : 1));
-    const words = input.words.slice(start, input.position).map(({ text }) => text);
-    return words.join("") || undefined;
-  },
-  mismatch: (input) => input.expected("<node>.<reason>"),
-};
 
 function statusLines({ slot, options, packetCount, path, state, failure }: Capture): string[] {
   const { points, isFiltered, maxPackets, traced } = options;
@@ -163,7 +149,7 @@ export function captureCommands(router: Router): Command[] {
         tx: flag("tx", "transmitted packets"),
         drop: flag("drop", "dropped packets, as they arrived, each followed by its reason"),
         ...interfaceArgs,
-        error: option("error", errorName, "only drops for this reason"),
+        error: option("error", errorName(router.graph.nodes), "only drops for this reason"),
       },
       run: (args) =>
         pcap.run(["trace", "rx", "tx"], args, () => {

@@ -1,4 +1,5 @@
 /** Naming a drop reason, as in `pcap trace drop error NODE.REASON`. */
+import type { Value } from "../../cli/values.ts";
 import type { NodeError, NodeRegistry } from "../../graph/registry.ts";
 import { quoted, UserError } from "../../text/errors.ts";
 
@@ -19,4 +20,28 @@ export function findError(nodes: NodeRegistry, name: string): NodeError {
   const reasons = own.map(({ text }) => text.replaceAll(" ", "_")).join(", ");
   const hint = reasons ? `${node?.name} has ${reasons}` : "give a node and one of its reasons, as NODE.REASON";
   throw new UserError(`unknown error ${quoted(name)}`, hint);
+}
+
+export function errorName(nodes: NodeRegistry): Value<string> {
+  const label = "<node>.<reason>";
+  return {
+    label,
+    parse(input) {
+      input.offer((partial) => [
+        { text: label, help: "a counter of `show errors'", isPlaceholder: true },
+        // There are too many to list before the first letter.
+        ...(partial ? nodes.allErrors() : []).map(({ node, text }) => ({
+          text: `${node.name}.${text.replace(/\W+/g, "_")}`,
+          help: text,
+        })),
+      ]);
+      // VPP's tests write `{NODE}.{REASON}`, which is several words here.
+      const start = input.position;
+      const count = input.peekBare() === "{" ? "{ NODE } . { REASON }".split(" ").length : 1;
+      input.position = Math.min(input.words.length, start + count);
+      const words = input.words.slice(start, input.position).map(({ text }) => text);
+      return words.join("") || undefined;
+    },
+    mismatch: (input) => input.expected(label),
+  };
 }
