@@ -103,6 +103,9 @@ function serialsIn(bytes) {
   return serials;
 }
 
+/** For each router, the serials of packets that it still holds, such as a fragment that waits for its first. */
+const waiting = new WeakMap();
+
 /** Sends packets, and expects them to be accounted for, with nothing of any other packet in what comes out.
  * `known` are the serials that the packets may hold in encrypted form. */
 export function sendChecked(router, port, packets, known = []) {
@@ -114,9 +117,12 @@ export function sendChecked(router, port, packets, known = []) {
   const kept = Math.abs(router.buffersInUse() - held);
   expect(outcome.sent.length + counted + kept, `a packet vanished ${what}`).toBeGreaterThan(0);
   const own = new Set([SHARED_SERIAL, ...known, ...all.flatMap((bytes) => [...serialsIn(bytes)])]);
+  const earlier = (held > 0 && waiting.get(router)) || new Set();
+  const allowed = own.union(earlier);
   for (const { bytes } of outcome.sent) {
-    expect([...serialsIn(bytes).difference(own)], `${bytes.toString("hex", 0, 300)} came of ${what}`).toEqual([]);
+    expect([...serialsIn(bytes).difference(allowed)], `${bytes.toString("hex", 0, 300)} came of ${what}`).toEqual([]);
   }
+  waiting.set(router, router.buffersInUse() > held ? allowed : earlier);
   expect(router.faults, what).toEqual([]);
   return { ...outcome, serials: own };
 }
