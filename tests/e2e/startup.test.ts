@@ -71,7 +71,7 @@ test("a wrong start-up gets a message that names the place, and leaves nothing b
     "unix { exec none.vpp }": "f.conf:2: cannot read `none.vpp'",
     "unix { gid no-such-group }": "f.conf:2: unix gid: there is no group",
     "unix { cli-listen kept }": "a file that is no socket is there",
-    "unix { cli-listen localhost:99999 }": "f.conf:2: cannot listen on 127.0.0.1:99999",
+    "unix { cli-listen localhost:99999 }": "f.conf:2: unix cli-listen: there is no port 99999",
     [`unix { log ${folder}/kept/log }`]: "f.conf:2: cannot write the log",
     "unix {": "f.conf:2: this `{' is never closed",
   };
